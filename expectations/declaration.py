@@ -1,0 +1,54 @@
+"""The terms in which an input table is declared."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["text", "number", "integer", "flag", "date", "time"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One input column. `low` and `high` are inclusive, in `unit`."""
+
+    name: str
+    meaning: str
+    kind: Kind = "number"
+    unit: str = ""
+    low: float | None = None
+    high: float | None = None
+    choices: tuple[str, ...] = ()
+    required: bool = False
+    # A blank is allowed but a bad value costs the row, as the default would change what the row means.
+    decisive: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """One input table, named after its folder in `landing/`."""
+
+    name: str
+    meaning: str
+    columns: tuple[Column, ...]
+    # Rows that agree in these columns are one record. Without a key, every row counts.
+    key: tuple[str, ...] = ()
+    # The column that a subfolder's name or a [[source]] can fill.
+    owner: str | None = None
+    # Each entry is a requirement, met by a file that has all columns of any one of its groups.
+    needs: tuple[tuple[tuple[str, ...], ...], ...] = ()
+    # A new version of a path adds to the earlier ones instead of replacing them.
+    merges: bool = False
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns)
+
+    def __getitem__(self, name: str) -> Column:
+        return self.columns[self.names.index(name)]
+
+
+UNIT_ID = Column("unit_id", "The unit's name in the register.", "text", required=True)
+
+
+def any_of(*names: str) -> tuple[tuple[str, ...], ...]:
+    """A requirement that any one of these columns meets."""
+    return tuple((name,) for name in names)

@@ -1,0 +1,62 @@
+"""What is measured on a running unit, in logs and index tests, and the price of its energy."""
+
+from expectations.declaration import UNIT_ID, Column, Table, any_of
+from expectations.register import TAPS
+
+WK_CHANNELS = tuple(f"wk{tap}_kpa" for tap in TAPS)
+CHANNELS = (
+    Column("power_mw", "The generator's power.", unit="MW", low=-1100, high=1100),
+    Column("gate_pct", "Guide-vane opening.", unit="%", low=-2, high=105),
+    Column("blade_deg", "Runner blade angle.", unit="deg", low=-45, high=90),
+    Column("head_m", "Net head.", unit="m", low=-1, high=2000),
+    Column("headwater_m", "Headwater level.", unit="m", low=-450, high=5500),
+    Column("tailwater_m", "Tailwater level.", unit="m", low=-450, high=5500),
+    *(
+        Column(name, f"Winter-Kennedy pressure difference of tap {tap}.", unit="kPa", low=-10, high=500)
+        for tap, name in zip(TAPS, WK_CHANNELS, strict=True)
+    ),
+    Column("flow_m3s", "Flow through the unit.", unit="m3/s", low=-500, high=2000),
+    Column("speed_rpm", "Shaft speed.", unit="rpm", low=-5000, high=5000),
+    Column("water_temp_c", "Water temperature.", unit="degC", low=-2, high=45),
+    Column("spill_m3s", "Flow spilled past the plant.", unit="m3/s", low=-1, high=120_000),
+)
+CHANNEL_NAMES = tuple(channel.name for channel in CHANNELS)
+
+LOGS = Table(
+    "logs",
+    "A unit's operating log, at any rate.",
+    (UNIT_ID, Column("time", "When the sample was taken.", "time", required=True), *CHANNELS),
+    key=("unit_id", "time"),
+    owner="unit_id",
+    needs=(any_of(*CHANNEL_NAMES),),
+    merges=True,
+)
+
+INDEX_TESTS = Table(
+    "index_tests",
+    "Steady points of an index or absolute efficiency test.",
+    (
+        UNIT_ID,
+        Column("tested_on", "The day of the test.", "date", required=True),
+        *(LOGS[name] for name in WK_CHANNELS),
+        Column("flow_m3s", "Absolute flow, if it was measured.", unit="m3/s", low=0, high=2000),
+        *(LOGS[name] for name in ("power_mw", "head_m", "gate_pct", "blade_deg")),
+    ),
+    owner="unit_id",
+    needs=(any_of(*WK_CHANNELS),),
+)
+
+PRICES = Table(
+    "prices",
+    "Market prices of energy.",
+    (
+        Column("time", "The start of the period.", "time", required=True),
+        Column("end", "The end of the period; without it, the period is the usual one.", "time"),
+        Column("price_per_mwh", "The price, in the fleet's currency.", low=-1e7, high=1e7),
+        Column("area", "The bidding zone; without it, the price holds for every unit.", "text"),
+    ),
+    key=("area", "time"),
+    owner="area",
+    needs=(any_of("price_per_mwh"),),
+    merges=True,
+)

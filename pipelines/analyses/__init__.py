@@ -1,0 +1,1 @@
+"""Each module applies one subject's transforms to a plant and names the results."""

@@ -1,0 +1,67 @@
+"""What an analysis is given, and the form of what it gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from expectations.frames import complete
+from expectations.tables import TABLES
+from pipelines.settings.fleet import Settings
+
+# Frames by name. The plants' frames of one name are stacked, and SQL reads them as `results.<name>`.
+Results = dict[str, pl.DataFrame]
+
+
+def _table(name: str) -> Any:
+    return field(default_factory=partial(complete, TABLES[name]))
+
+
+@dataclass(frozen=True)
+class Plant:
+    """One plant's validated inputs, merged over files and cut at `as_of`.
+
+    Each table has all its declared columns, then `path`, `sheet` and `row`, and may be empty.
+    """
+
+    name: str
+    settings: Settings
+    # Every register row, by unit and then `valid_from` (null first). `timezone` is never null.
+    register: pl.DataFrame
+    inspections: pl.DataFrame = _table("inspections")
+    gate_tests: pl.DataFrame = _table("gate_tests")
+    index_tests: pl.DataFrame = _table("index_tests")
+    model_tests: pl.DataFrame = _table("model_tests")
+    events: pl.DataFrame = _table("events")
+    # `area`, `start_utc`, `end_utc`, `price_per_mwh`: sorted, priced, never overlapping within an area.
+    # Holds the areas that the plant's units name, the null area, and the fleet's only area if it has one.
+    prices: pl.DataFrame = field(default_factory=pl.DataFrame)
+    # The 10-minute bins (see transforms.bins) of each unit that has logs.
+    bins: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    # The frames that the recordings were reduced to, stacked by name, each with `unit_id` and `path`.
+    recordings: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    as_of: date | None = None
+
+    @property
+    def units(self) -> list[dict[str, Any]]:
+        """The latest register row of each unit."""
+        return self.register.unique("unit_id", keep="last", maintain_order=True).to_dicts()
+
+
+@dataclass(frozen=True)
+class Note:
+    """What is missing or doubtful, and what to do about it. With a `path`, `files` repeats it."""
+
+    subject: str
+    message: str
+    unit_id: str | None = None
+    path: str | None = None
+
+
+def notes_frame(notes: list[Note]) -> pl.DataFrame:
+    """The result to name `notes`; those of all analyses are stacked."""
+    schema = dict.fromkeys(("subject", "message", "unit_id", "path"), pl.String)
+    return pl.DataFrame([vars(note) for note in notes], schema=schema)

@@ -1,0 +1,72 @@
+"""Builds the marts from the files in `sql/`.
+
+A file opens with the mart's description as comment lines. Then comes CREATE TABLE, one column a line with
+its comment behind it, and any INSERTs. An INSERT is skipped if it reads a `results.<name>` that no analysis
+gave, which leaves the mart empty. A column without a comment takes that of the register's column.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from graphlib import TopologicalSorter
+from importlib.resources import files
+
+import duckdb
+import polars as pl
+
+from expectations.register import UNITS
+
+_COLUMN = re.compile(r'^ {4}"?(\w+)"? [A-Z][^\n]*?(?:-- (.*))?$', re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Mart:
+    name: str
+    description: str
+    comments: dict[str, str]
+    sql: str
+
+
+@cache
+def marts() -> tuple[Mart, ...]:
+    """Every mart, each after those that it reads."""
+    found = {}
+    for file in sorted(files("pipelines.sql").iterdir(), key=lambda file: file.name):
+        if file.name.endswith(".sql"):
+            name, sql = file.name.removesuffix(".sql"), file.read_text("utf-8")
+            heading, _, rest = sql.partition("CREATE TABLE")
+            description = " ".join(line.removeprefix("--").strip() for line in heading.strip().splitlines())
+            columns = _COLUMN.findall(rest.partition("\n);")[0])
+            comments = {column: comment or UNITS[column].meaning for column, comment in columns}
+            found[name] = Mart(name, description, comments, sql)
+    reads = {
+        name: sorted(set(re.findall(r"\b(?:FROM|JOIN)\s+(\w+)", mart.sql)) & found.keys() - {name})
+        for name, mart in found.items()
+    }
+    return tuple(found[name] for name in TopologicalSorter(reads).static_order())
+
+
+def _literal(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def build(connection: duckdb.DuckDBPyConnection, results: Mapping[str, pl.DataFrame]) -> None:
+    """Create every mart in the connection's database."""
+    # One thread adds in one order, so the same results give the same marts to the last bit.
+    connection.execute("SET TimeZone = 'UTC'; SET threads = 1; ATTACH ':memory:' AS results")
+    for name, frame in results.items():
+        connection.register(f"frame_{name}", frame.to_arrow())
+        connection.execute(f"CREATE VIEW results.{name} AS FROM frame_{name}")
+    connection.begin()
+    for mart in marts():
+        for statement in connection.extract_statements(mart.sql):
+            if set(re.findall(r"\bresults\.(\w+)", statement.query)) <= results.keys():
+                connection.execute(statement)
+        comments = [f"COMMENT ON TABLE {mart.name} IS {_literal(mart.description)}"]
+        comments += [
+            f'COMMENT ON COLUMN {mart.name}."{c}" IS {_literal(t)}' for c, t in mart.comments.items()
+        ]
+        connection.execute(";".join(comments))
+    connection.commit()
+    connection.execute("DETACH results")

@@ -1,0 +1,1 @@
+"""From a file as a plant saved it to typed rows that know where they came from."""

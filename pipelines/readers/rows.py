@@ -1,0 +1,64 @@
+"""What a reader is told about a file, and what it gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from expectations.declaration import Table
+from pipelines.settings.fleet import Settings
+from pipelines.settings.source import Source
+
+# `reason` gives cause and remedy, not the place. A null `row` is about a whole column or sheet.
+PROBLEMS = pl.Schema(
+    {"sheet": pl.String, "row": pl.Int64, "column_name": pl.String, "value": pl.String, "reason": pl.String}
+)
+
+
+@dataclass(frozen=True)
+class Landed:
+    """One input file. Only `path` names it: `local` may be an archived copy without a suffix."""
+
+    local: Path
+    path: str
+    table: Table
+    settings: Settings
+    # The latest register row of each unit; None where there is no workspace, so any unit is accepted.
+    units: Mapping[str, Mapping[str, Any]] | None = None
+
+    @property
+    def owner(self) -> str | None:
+        """The subfolder that the file lies in: a unit, model or area."""
+        parts = self.path.split("/")
+        return parts[1] if len(parts) > 2 else None
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return self.settings.sources_for(self.path)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A run of a file's data rows, typed and in the declared units, but not yet validated.
+
+    `frame` has `sheet`, `row`, the table's owner and those declared columns that the file gives. One row of
+    the file may be several of the frame (several sources, price areas, a matrix), all in the same `Rows`.
+    A row with an unreadable required or decisive cell is in `problems` only; any other unreadable cell is
+    in `problems`, and null in `frame`. So each of the `rows_read` rows is in `frame` or in `problems`.
+
+    In logs, null means that the row has no sample of the channel, and NaN a sample that is known to be
+    missing: a status word, a sentinel or an unreadable cell. An optional Boolean `on_change` marks rows
+    whose values hold until the next.
+    """
+
+    frame: pl.DataFrame
+    rows_read: int
+    problems: pl.DataFrame = field(default_factory=PROBLEMS.to_frame)
+    # The file's own header for a declared column, to name it in messages.
+    headers: Mapping[str, str] = field(default_factory=dict)
+    # What the user should know but is no fault, such as the columns that were ignored.
+    notes: tuple[str, ...] = ()
+    # Logs only: (unit_id, channel) pairs refused for the whole file, its earlier `Rows` included.
+    refused_channels: frozenset[tuple[str, str]] = frozenset()

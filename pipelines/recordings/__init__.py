@@ -1,0 +1,1 @@
+"""Fast recordings: read and reduced once, when they arrive."""

@@ -1,0 +1,1 @@
+"""The management report, drawn from the marts alone."""

@@ -1,0 +1,1 @@
+"""What fleet.toml may say."""

@@ -1,0 +1,12 @@
+-- One row: what holds for the whole release.
+CREATE TABLE fleet (
+    name VARCHAR, -- The fleet's name, if the settings give one.
+    simulated BOOLEAN, -- Whether the data are simulated.
+    currency VARCHAR, -- The currency of all money.
+    data_until DATE, -- The day of the newest log sample, inspection or test, or the day of --as-of.
+    as_of DATE, -- The day given as --as-of.
+    silent_days BIGINT -- A unit is silent when its logs end more than this many days before data_until.
+);
+
+INSERT INTO fleet BY NAME
+SELECT * FROM results.fleet;

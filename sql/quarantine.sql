@@ -1,0 +1,13 @@
+-- One row for each refused cell, row, column, sheet or file; at most 10,000 for one file.
+CREATE TABLE quarantine (
+    path VARCHAR, -- The file's path under landing/.
+    sheet VARCHAR, -- The sheet, in a workbook.
+    row BIGINT, -- The row as a spreadsheet or editor numbers it; null for a whole column, sheet or file.
+    column_name VARCHAR, -- The column; null for a whole row.
+    value VARCHAR, -- What was refused.
+    reason VARCHAR -- The cause and the remedy.
+);
+
+INSERT INTO quarantine BY NAME
+SELECT * FROM results.quarantine
+ORDER BY ALL;

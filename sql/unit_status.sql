@@ -1,0 +1,18 @@
+-- How fresh each unit's results are.
+CREATE TABLE unit_status (
+    unit_id VARCHAR,
+    plant VARCHAR,
+    logs_from DATE, -- The local day of the first log sample.
+    logs_until DATE, -- The local day of the last log sample.
+    silent BOOLEAN, -- Whether the logs end more than fleet.silent_days before fleet.data_until.
+    stale BOOLEAN, -- Whether the plant failed in this run, so that its figures are those of an earlier one.
+    failure VARCHAR -- Why the plant failed.
+);
+
+INSERT INTO unit_status BY NAME
+SELECT
+    status.*,
+    coalesce(fleet.data_until - status.logs_until > fleet.silent_days, false) AS silent
+FROM results.unit_status AS status
+CROSS JOIN fleet
+ORDER BY unit_id;

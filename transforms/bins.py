@@ -1,0 +1,251 @@
+"""From log samples to UTC-aligned 10-minute bins.
+
+A frame of bins is sorted by `time`, the bin's start, and has a row wherever any channel holds a value:
+
+- `logged_s`: seconds with known power; of those `running_s`, `spinning_s` and `standstill_s`, and the
+  rest pumping. All 0 in a bin without power.
+- `starts`, and `energy_mwh` while running.
+- for each channel that the unit logs: its time-weighted mean under its own name (null where it holds no
+  value), `<channel>_sd` and the seconds it covers, `<channel>_s`. A slow sample fills every bin that it
+  holds in, with a deviation of 0.
+- for each Winter-Kennedy channel, `wk<tap>_root_pa`: the mean of √dp, with dp in Pa and not below 0.
+- `interval_s`: the longest usual interval of the samples in the bin, of power if it has any.
+- `last_sample`: the time of the last sample with a value in the bin, or null.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.lib.stride_tricks import sliding_window_view
+
+SECOND = 1_000_000  # times are microseconds since 1970, UTC
+BIN_S = 600
+BIN = BIN_S * SECOND
+DAY = 86_400 * SECOND
+GAP_INTERVALS = 1.5
+# The usual interval is the median of this many on either side, so that a change of rate is no gap.
+NEIGHBOURS = 10
+RUNNING_SHARE = 0.01  # of rated power
+# A condenser draws a few percent of rated power, a pump most of it.
+PUMPING_SHARE = -0.1
+# A tachometer at rest reads some noise.
+TURNING_RPM = 2.0
+
+
+@dataclass(frozen=True)
+class Samples:
+    """One channel at strictly rising times. NaN is a sample known to be missing."""
+
+    time: np.ndarray
+    value: np.ndarray
+    on_change: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class _Pieces:
+    """The spans in which samples hold, cut at the bins' edges. Every bin has at least one piece."""
+
+    time: np.ndarray
+    sample: np.ndarray | slice
+    seconds: np.ndarray
+    usual: np.ndarray
+    first: np.ndarray
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, self.first)
+
+
+def usual_intervals(time: np.ndarray) -> np.ndarray:
+    """The usual interval at each sample: at most a day, and 0 for a lone sample.
+
+    >>> usual_intervals(np.array([0, 10, 20, 70, 80])).tolist()
+    [10, 10, 10, 10, 10]
+    """
+    steps = np.diff(time)
+    if not len(steps):
+        return np.zeros(len(time), np.int64)
+    usual = steps.copy()
+    changes = np.flatnonzero(steps[1:] != steps[:-1])
+    if len(changes):
+        near = np.zeros(len(steps) + 2 * NEIGHBOURS, bool)
+        for offset in range(2 * NEIGHBOURS + 1):
+            near[changes + offset] = True
+        uneven = np.flatnonzero(near[NEIGHBOURS:-NEIGHBOURS])
+        padded = np.pad(steps, NEIGHBOURS, constant_values=np.iinfo(np.int64).max)
+        windows = sliding_window_view(padded, 2 * NEIGHBOURS + 1)
+        for at in np.array_split(uneven, len(uneven) // 50_000 + 1):
+            count = np.minimum(at, NEIGHBOURS) + np.minimum(len(steps) - 1 - at, NEIGHBOURS) + 1
+            usual[at] = np.sort(windows[at], axis=1)[np.arange(len(at)), (count - 1) // 2]
+    return np.minimum(np.append(usual, usual[-1]), DAY)
+
+
+def hold_ends(samples: Samples, usual: np.ndarray, data_end: int) -> np.ndarray:
+    """When each sample stops holding: at the next, or after one usual interval before a gap or the end."""
+    time = samples.time
+    ends = time + usual
+    held = np.diff(time) <= GAP_INTERVALS * usual[:-1]
+    if samples.on_change is not None:
+        held |= samples.on_change[:-1]
+        if samples.on_change[-1]:
+            ends[-1] = max(ends[-1], data_end)
+    np.copyto(ends[:-1], time[1:], where=held)
+    return ends
+
+
+def _cut(time: np.ndarray, ends: np.ndarray, usual: np.ndarray, edges: np.ndarray) -> _Pieces:
+    at = np.searchsorted(time, edges)
+    sample: np.ndarray | slice = slice(at[0], at[-1])
+    starts = time[sample]
+    absent = np.flatnonzero(time[np.minimum(at, len(time) - 1)] != edges)
+    absent = absent[absent < len(edges) - 1]
+    if len(absent):
+        starts = np.insert(starts, at[absent] - at[0], edges[absent])
+        sample = np.insert(np.arange(at[0], at[-1]), at[absent] - at[0], np.maximum(at[absent] - 1, 0))
+    until = np.minimum(ends[sample], np.append(starts[1:], edges[-1]))
+    seconds = np.where(starts >= time[0], np.maximum(until - starts, 0), 0) / SECOND
+    return _Pieces(starts, sample, seconds, usual[sample], np.searchsorted(starts, edges[:-1]))
+
+
+def _known(pieces: _Pieces, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    """Each piece's value and seconds, both 0 where the value is missing."""
+    value = samples.value[pieces.sample]
+    missing = np.isnan(value)
+    if not missing.any():
+        return value, pieces.seconds
+    return np.where(missing, 0, value), np.where(missing, 0, pieces.seconds)
+
+
+def _moments(name: str, pieces: _Pieces, samples: Samples) -> dict[str, np.ndarray]:
+    value, seconds = _known(pieces, samples)
+    covered = pieces.total(seconds)
+    divisor = np.where(covered > 0, covered, np.nan)
+    # Measured from the bin's first value, a constant channel gives exactly that value and no deviation.
+    base = value[pieces.first]
+    offset = value - np.repeat(base, np.diff(pieces.first, append=len(value)))
+    weighted = offset * seconds
+    mean = pieces.total(weighted) / divisor
+    variance = pieces.total(weighted * offset) / divisor - mean**2
+    columns = {name: base + mean, f"{name}_sd": np.sqrt(np.maximum(variance, 0)), f"{name}_s": covered}
+    if name.startswith("wk"):
+        root = pieces.total(np.sqrt(np.maximum(value, 0)) * seconds) / divisor
+        columns[name.replace("_kpa", "_root_pa")] = root * np.sqrt(1000)
+    return columns
+
+
+def _duty(
+    channels: Mapping[str, Samples],
+    holds: Mapping[str, tuple[np.ndarray, np.ndarray]],
+    pieces: _Pieces,
+    edges: np.ndarray,
+    rated_power_mw: float,
+) -> dict[str, np.ndarray]:
+    power, speed = channels["power_mw"], channels.get("speed_rpm")
+    ends, usual = holds["power_mw"]
+    running = power.value > RUNNING_SHARE * rated_power_mw
+    adjacent = ends[:-1] == power.time[1:]
+    started = power.time[1:][running[1:] & ~running[:-1] & ~np.isnan(power.value[:-1]) & adjacent]
+
+    turning: np.ndarray | bool = False
+    if speed is not None and speed.time is power.time:
+        turning = np.abs(speed.value[pieces.sample]) > TURNING_RPM
+    elif speed is not None:
+        speed_ends = holds["speed_rpm"][0]
+        time = np.union1d(power.time, np.concatenate([speed.time, speed_ends]))
+        time = time[time >= power.time[0]]
+        held = np.searchsorted(power.time, time, side="right") - 1
+        power = Samples(time, power.value[held])
+        pieces = _cut(time, ends[held], usual[held], edges)
+        at = np.searchsorted(speed.time, pieces.time, side="right") - 1
+        turning = (at >= 0) & (pieces.time < speed_ends[at]) & (np.abs(speed.value[at]) > TURNING_RPM)
+
+    value, seconds = _known(pieces, power)
+    running = value > RUNNING_SHARE * rated_power_mw
+    idle = seconds * (~running & (value > PUMPING_SHARE * rated_power_mw))
+    running_s = seconds * running
+    return {
+        "logged_s": pieces.total(seconds),
+        "running_s": pieces.total(running_s),
+        "spinning_s": pieces.total(idle * turning),
+        "standstill_s": pieces.total(idle * np.logical_not(turning)),
+        "starts": np.diff(np.searchsorted(started, edges)),
+        "energy_mwh": pieces.total(running_s * value) / 3600,
+    }
+
+
+def to_bins(
+    channels: Mapping[str, Samples],
+    rated_power_mw: float,
+    span: tuple[int, int] | None = None,
+    data_end: int | None = None,
+) -> pl.DataFrame:
+    """The bins in `span`, or all. Samples outside the span only tell how those inside hold.
+
+    `data_end` is the time of the unit's last sample, until which a value stored on change holds.
+    Channels that share one `time` array share the work on it.
+    """
+    data_end = data_end or max(int(samples.time[-1]) for samples in channels.values())
+    start, end = span or (min(int(samples.time[0]) for samples in channels.values()), data_end + DAY + BIN)
+    edges = np.arange(start // BIN * BIN, end + 1, BIN)
+    zeros = np.zeros(len(edges) - 1)
+    columns = dict.fromkeys(("logged_s", "running_s", "spinning_s", "standstill_s"), zeros)
+    columns |= {"starts": zeros.astype(np.int64), "energy_mwh": zeros, "interval_s": zeros}
+    last_sample = np.full(len(zeros), np.iinfo(np.int64).min)
+    occupied = zeros > 0
+
+    holds, cuts = {}, {}
+    twins: dict[tuple[int, int], str] = {}
+    for name, samples in sorted(channels.items()):
+        twin = twins.setdefault((id(samples.time), id(samples.on_change)), name)
+        if twin == name:
+            usual = usual_intervals(samples.time)
+            holds[name] = hold_ends(samples, usual, data_end), usual
+            cuts[name] = _cut(samples.time, *holds[name], edges)
+        holds[name], cuts[name] = holds[twin], cuts[twin]
+        columns |= _moments(name, cuts[name], samples)
+        occupied |= columns[f"{name}_s"] > 0
+        missing = np.isnan(samples.value)
+        known = samples.time[~missing] if missing.any() else samples.time
+        at = np.searchsorted(known, edges)
+        sampled = np.flatnonzero(np.diff(at))
+        last_sample[sampled] = np.maximum(last_sample[sampled], known[at[sampled + 1] - 1])
+
+    longest = {name: np.maximum.reduceat(cuts[name].usual, cuts[name].first) for name in twins.values()}
+    for name, samples in sorted(channels.items(), key=lambda item: item[0] == "power_mw"):
+        interval = longest[twins[id(samples.time), id(samples.on_change)]] / SECOND
+        if name != "power_mw":
+            interval = np.maximum(interval, columns["interval_s"])
+        columns["interval_s"] = np.where(columns[f"{name}_s"] > 0, interval, columns["interval_s"])
+    if "power_mw" in channels:
+        columns |= _duty(channels, holds, cuts["power_mw"], edges, rated_power_mw)
+
+    keep = occupied | (last_sample >= edges[:-1])
+    times = {"time": edges[:-1], "last_sample": last_sample}
+    return pl.DataFrame(
+        [
+            # The smallest integer is numpy's "not a time", which polars reads as null.
+            *(
+                pl.Series(k, v[keep].view("datetime64[us]")).dt.replace_time_zone("UTC")
+                for k, v in times.items()
+            ),
+            *(pl.Series(name, values[keep], nan_to_null=True) for name, values in columns.items()),
+        ]
+    )
+
+
+def with_head(bins: pl.DataFrame) -> pl.DataFrame:
+    """Where no head is logged, take headwater less tailwater. That is gross head: no losses are known."""
+    if not {"headwater_m", "tailwater_m"} <= set(bins.columns):
+        return bins
+    levels = {
+        "head_m": pl.col("headwater_m") - pl.col("tailwater_m"),
+        "head_m_sd": (pl.col("headwater_m_sd") ** 2 + pl.col("tailwater_m_sd") ** 2).sqrt(),
+        "head_m_s": pl.min_horizontal("headwater_m_s", "tailwater_m_s"),
+    }
+    if "head_m" not in bins.columns:
+        return bins.with_columns(**levels)
+    logged = pl.col("head_m").is_not_null()
+    return bins.with_columns(
+        pl.when(logged).then(name).otherwise(e).alias(name) for name, e in levels.items()
+    )

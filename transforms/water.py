@@ -1,0 +1,15 @@
+"""Constants that all methods share."""
+
+GRAVITY = 9.81  # m/s², as in the leakage thesis
+DENSITY = 998.2  # kg/m³ at 20 °C
+# kW for each m³/s and metre of head: ρg times a plant's usual overall efficiency, from the leakage thesis.
+POWER_FACTOR = 8.7
+
+
+def rated_power_mw(rated_flow_m3s: float, rated_head_m: float) -> float:
+    """The generator's rated power, which the register does not ask for.
+
+    >>> round(rated_power_mw(150, 22), 2)
+    28.71
+    """
+    return POWER_FACTOR * rated_flow_m3s * rated_head_m / 1000
