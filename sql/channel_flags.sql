@@ -1,0 +1,15 @@
+-- Spells in which a logged channel was frozen or dead. They are left out of drift and calibrated flow;
+-- their hours and energy still count.
+CREATE TABLE channel_flags (
+    unit_id VARCHAR,
+    channel VARCHAR, -- The log's column, such as wk1_kpa.
+    flag VARCHAR, -- frozen: one value while the load changed. dead: no signal while the unit ran.
+    first_day DATE, -- The local day on which the spell began.
+    last_day DATE, -- Its last local day.
+    running_hours DOUBLE, -- Running hours in the spell.
+    ongoing BOOLEAN -- Whether it lasts to the unit's last running hour.
+);
+
+INSERT INTO channel_flags BY NAME
+SELECT * FROM results.channel_flags
+ORDER BY ALL;
