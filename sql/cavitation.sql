@@ -1,0 +1,20 @@
+-- One row for each unit and operating point with a sigma sweep or an inception sigma.
+CREATE TABLE cavitation (
+    unit_id VARCHAR,
+    head_m DOUBLE, -- The prototype's net head; null if the model cannot be scaled.
+    flow_m3s DOUBLE, -- The prototype's flow.
+    critical_sigma DOUBLE, -- Sigma at which efficiency has dropped by one point.
+    sigma_inception DOUBLE, -- Sigma at which cavitation begins.
+    plant_sigma DOUBLE, -- The plant's sigma at this head, for the tailwater level of the register's.
+    sigma_margin DOUBLE, -- Plant sigma less critical sigma.
+    inception_margin DOUBLE, -- Plant sigma less inception sigma.
+    lowest_pressure_atm DOUBLE, -- The lowest absolute pressure in the runner.
+    meets_fish_criterion BOOLEAN, -- Whether that pressure is at least 0.5 atm.
+    path VARCHAR, -- The file under landing/.
+    sheet VARCHAR, -- The sheet, in a workbook.
+    row BIGINT -- The point's row; for a sweep, that of its highest sigma.
+);
+
+INSERT INTO cavitation BY NAME
+SELECT * FROM results.cavitation
+ORDER BY unit_id, path, sheet, row, head_m, flow_m3s;
