@@ -1,0 +1,75 @@
+-- The last 12 months against the 12 before: one row for each unit, each plant and the fleet. The change is like
+-- for like. It pairs each unit's cause and month with the same a year earlier, where both are at least half
+-- covered, and scales the pair to the smaller coverage. So new or missing logs do not read as a change.
+CREATE TABLE loss_change (
+    level VARCHAR, -- unit, plant or fleet.
+    plant VARCHAR, -- The plant; null for the fleet.
+    unit_id VARCHAR, -- The unit; null for a plant or the fleet.
+    last_mwh DOUBLE, -- Energy lost in the last 12 months, as in loss_totals.
+    previous_mwh DOUBLE, -- Energy lost in the 12 months before.
+    last_value DOUBLE, -- The value of last_mwh.
+    previous_value DOUBLE, -- The value of previous_mwh.
+    last_coverage DOUBLE, -- The coverage of the last 12 months.
+    previous_coverage DOUBLE, -- The coverage of the 12 months before.
+    paired_share DOUBLE, -- The share of the last 12 months' data that has a pair.
+    comparable BOOLEAN, -- Whether that share is at least 0.75. If not, the changes are null.
+    change_pct DOUBLE, -- The change in energy lost; null if none was lost before.
+    recoverable_change_pct DOUBLE, -- The same for what maintenance can recover.
+    value_change_pct DOUBLE -- The change in value, which prices move too, over the pairs that are fully priced.
+);
+
+INSERT INTO loss_change BY NAME
+WITH pairs AS (
+    SELECT
+        recent.plant,
+        recent.unit_id,
+        recent.recoverable,
+        recent.coverage,
+        CASE WHEN recent.coverage >= 0.5 AND earlier.coverage >= 0.5
+            THEN least(recent.coverage, earlier.coverage)
+        END AS paired,
+        recent.unpriced_mwh + earlier.unpriced_mwh <= 0.01 * (recent.loss_mwh + earlier.loss_mwh) AS priced,
+        recent.loss_mwh * paired / recent.coverage AS mwh,
+        earlier.loss_mwh * paired / earlier.coverage AS earlier_mwh,
+        recent.loss_value * paired / recent.coverage AS money,
+        earlier.loss_value * paired / earlier.coverage AS earlier_money
+    FROM losses AS recent
+    LEFT JOIN losses AS earlier
+        ON recent.unit_id = earlier.unit_id AND recent.cause = earlier.cause
+        AND recent.month = earlier.month + INTERVAL 12 MONTH
+    WHERE recent.month > (SELECT max(month) FROM losses) - INTERVAL 12 MONTH
+    ORDER BY recent.unit_id, recent.month, recent.cause
+),
+
+changes AS (
+    SELECT
+        plant,
+        unit_id,
+        coalesce(sum(paired) / nullif(sum(coverage), 0), 0) AS paired_share,
+        sum(mwh) / nullif(sum(earlier_mwh), 0) - 1 AS energy,
+        sum(mwh) FILTER (recoverable) / nullif(sum(earlier_mwh) FILTER (recoverable), 0) - 1 AS recoverable,
+        sum(money - earlier_money) FILTER (priced) / nullif(abs(sum(earlier_money) FILTER (priced)), 0) AS worth
+    FROM pairs
+    GROUP BY ROLLUP (plant, unit_id)
+)
+
+SELECT
+    recent.level,
+    recent.plant,
+    recent.unit_id,
+    recent.loss_mwh AS last_mwh,
+    earlier.loss_mwh AS previous_mwh,
+    recent.loss_value AS last_value,
+    earlier.loss_value AS previous_value,
+    recent.coverage AS last_coverage,
+    earlier.coverage AS previous_coverage,
+    coalesce(changes.paired_share, 0) AS paired_share,
+    coalesce(changes.paired_share >= 0.75, FALSE) AS comparable,
+    CASE WHEN comparable THEN 100 * changes.energy END AS change_pct,
+    CASE WHEN comparable THEN 100 * changes.recoverable END AS recoverable_change_pct,
+    CASE WHEN comparable THEN 100 * changes.worth END AS value_change_pct
+FROM loss_totals AS recent
+INNER JOIN loss_totals AS earlier ON (recent.plant, recent.unit_id) IS NOT DISTINCT FROM (earlier.plant, earlier.unit_id)
+LEFT JOIN changes ON (recent.plant, recent.unit_id) IS NOT DISTINCT FROM (changes.plant, changes.unit_id)
+WHERE recent.period = 'last_12_months' AND earlier.period = 'previous_12_months'
+ORDER BY recent.level, recent.plant, recent.unit_id;
