@@ -1,0 +1,88 @@
+"""A unit's life: which register row held when, and when it was repaired."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from functools import cached_property
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from pipelines.analyses.inputs import Plant
+from transforms.bins import SECOND
+from transforms.wear import repairs_before
+
+# The events that change the vanes' clearances.
+REPAIRS = ("overhaul", "seals_replaced")
+
+
+@dataclass(frozen=True)
+class History:
+    """One unit's register rows and events, in order of time. Instants are in microseconds, as in bins."""
+
+    rows: list[dict[str, Any]]
+    events: pl.DataFrame
+
+    @property
+    def unit(self) -> dict[str, Any]:
+        return self.rows[-1]
+
+    @property
+    def unit_id(self) -> str:
+        return self.unit["unit_id"]
+
+    @property
+    def zone(self) -> str:
+        return self.unit["timezone"] or "UTC"
+
+    def row_on(self, day: date) -> dict[str, Any]:
+        """The register row valid on a day. The first also holds before its `valid_from`."""
+        return self.rows[sum(row["valid_from"] <= day for row in self.rows[1:])]
+
+    def midnights(self, days: Sequence[date] | pl.Series) -> np.ndarray:
+        zone = ZoneInfo(self.zone)
+        seconds = [datetime.combine(day, time(), zone).timestamp() for day in days]
+        return np.array(seconds, np.int64) * SECOND
+
+    @property
+    def rebuilds(self) -> np.ndarray:
+        """The instants from which the later register rows hold."""
+        return self.midnights([row["valid_from"] for row in self.rows[1:]])
+
+    def column_at(self, name: str, instants: np.ndarray) -> np.ndarray:
+        """A register column at each instant, as numbers; NaN where it is blank."""
+        values = np.array([row[name] for row in self.rows], float)
+        return values[np.searchsorted(self.rebuilds, instants, "right")]
+
+    def instants_of(self, *kinds: str) -> np.ndarray:
+        return self.events.filter(pl.col("kind").is_in(kinds))["time"].dt.epoch("us").to_numpy()
+
+    @cached_property
+    def repairs(self) -> np.ndarray:
+        """The instants of repairs and rebuilds; several on one day are one."""
+        instants = np.union1d(self.instants_of(*REPAIRS), self.rebuilds)
+        return instants[self.days_of(instants).is_first_distinct().to_numpy()]
+
+    def days_of(self, instants: np.ndarray) -> pl.Series:
+        """The local day of each instant."""
+        return pl.Series(instants).cast(pl.Datetime("us", "UTC")).dt.convert_time_zone(self.zone).dt.date()
+
+    def repairs_before(self, inspections: pl.DataFrame) -> np.ndarray:
+        """How many repairs came before each row of the `leakage` result."""
+        days, leakage = inspections["inspected_on"].to_numpy(), inspections["leakage_l_s"].to_numpy()
+        return repairs_before(days, leakage, self.days_of(self.repairs).to_numpy())
+
+    def own(self, frame: pl.DataFrame | None) -> pl.DataFrame:
+        """The unit's rows of a frame; none if there is no such frame."""
+        if frame is None or frame.is_empty():
+            return pl.DataFrame() if frame is None else frame
+        return frame.filter(pl.col("unit_id") == self.unit_id)
+
+
+def histories(plant: Plant) -> list[History]:
+    return [
+        History(rows.to_dicts(), plant.events.filter(pl.col("unit_id") == rows["unit_id"][0]).sort("time"))
+        for rows in plant.register.partition_by("unit_id")
+    ]
