@@ -8,6 +8,7 @@ RECORDINGS = Table(
     (
         UNIT_ID,
         Column("channel", "The channel's name in the file.", "text", required=True),
+        Column("samples", "Samples with a value.", "integer", low=1, required=True),
         Column("duration_s", "Length of the channel.", unit="s", low=0, required=True),
     ),
     owner="unit_id",

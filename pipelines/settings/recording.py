@@ -1,11 +1,57 @@
 """Settings for fast recordings."""
 
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat, model_validator
+
 from pipelines.settings.section import Section
+
+State = Literal[
+    "speed_no_load", "low_load", "part_load", "high_load", "full_load", "start", "stop", "load_change"
+]
+# Names of channels, in which * stands for any text. One name may be given without the brackets.
+Channels = Annotated[tuple[str, ...], BeforeValidator(lambda v: (v,) if isinstance(v, str) else v)]
+
+
+class PressureTime(Section):
+    """[source.pressure_time]: the measuring length of a recorded gate closure."""
+
+    channel: str
+    upstream_channel: str | None = None
+    reversed: bool = False
+    length_m: PositiveFloat
+    area_m2: PositiveFloat
+    leakage_m3s: NonNegativeFloat | None = None
+    density_kg_m3: PositiveFloat | None = None
 
 
 class RecordingKeys(Section):
     """The keys that a [[source]] may give for a recording."""
 
+    state: State | None = None
+    rate_hz: PositiveFloat | None = None
+    rotating: Channels | None = None
+    inlet: Literal["bent", "straight"] | None = None
+    pressure_time: PressureTime | None = None
+
 
 class Fatigue(Section):
-    """[fatigue.NAME]: an S-N curve."""
+    """[fatigue.NAME]: an S-N curve through `range_mpa` at `cycles`, and the channels that it is for."""
+
+    channels: Channels
+    unit_id: str | None = None
+    mpa_per_unit: PositiveFloat | None = None
+    range_mpa: PositiveFloat
+    cycles: PositiveFloat
+    slope: PositiveFloat
+    knee_cycles: PositiveFloat | None = None
+    slope_after_knee: PositiveFloat | None = None
+    cutoff_mpa: NonNegativeFloat = 0
+
+    @model_validator(mode="after")
+    def _knee_is_whole(self) -> Self:
+        if (self.knee_cycles is None) != (self.slope_after_knee is None):
+            raise ValueError("give both knee_cycles and slope_after_knee, or neither")
+        if self.knee_cycles is not None and self.knee_cycles < self.cycles:
+            raise ValueError("knee_cycles is below cycles. Give a point of the curve before its knee")
+        return self
