@@ -1,0 +1,114 @@
+"""What holds for a model whatever unit it describes: its points in every form, their checks and CFD."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from pipelines.analyses.inputs import Note, Results, notes_frame
+from pipelines.errors import located
+from pipelines.settings.fleet import Settings
+from pipelines.settings.model import Model
+from transforms.model_points import at_reference, cfd_against_test, combined_uncertainty, in_every_form
+
+SUBJECT = "model_tests"
+ORIGIN = ("path", "sheet", "row")
+POINT_COLUMNS = (
+    *("model_id", "origin", "n11", "q11", "n_ed", "q_ed", "e_wd", "q_wd", "nq", "efficiency"),
+    *("head_m", "flow_m3s", "power_mw", "speed_rpm", "gate_deg", "gate_pct", "blade_deg"),
+    *("sigma", "sigma_inception", "imbalance_pct", "unbalanced", *ORIGIN),
+)
+CFD_COLUMNS = (
+    *("model_id", "head_m", "flow_m3s", "n11", "q11"),
+    *("test_efficiency", "cfd_efficiency", "difference_pct", *ORIGIN),
+)
+ROWS_NAMED = 5  # unbalanced rows of one file that get a message each
+
+
+def section(model_id: str) -> str:
+    """The model's section, as it is written in fleet.toml."""
+    bare = model_id.isascii() and model_id.replace("-", "").replace("_", "").isalnum()
+    return f"[model.{model_id}]" if bare else f'[model."{model_id}"]'
+
+
+def model_points(rows: pl.DataFrame, model: Model, units: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
+    """One model's rows in every form. With a `scale`, units that agree can stand in for the other settings."""
+
+    def agreed(column: str) -> float | None:
+        values = {unit[column] for unit in units} - {None}
+        return values.pop() if len(values) == 1 else None
+
+    rows = rows.with_columns(pl.col("origin").fill_null("test"))
+    speed = model.speed_rpm or (agreed("speed_rpm") if model.scale == 1 else None)
+    points = in_every_form(rows, model.diameter_m, speed, model.water_temp_c)
+    runner = agreed("runner_diameter_m")
+    if points["diameter_m"][0] is None and model.scale and runner:
+        return in_every_form(rows, runner / model.scale, speed, model.water_temp_c)
+    return points
+
+
+def _imbalance(point: Mapping[str, Any]) -> str:
+    if point["imbalance_pct"] is None:
+        return "Power, flow and head need an efficiency above 100 %. Check the three and their units."
+    ratio = 1 + point["imbalance_pct"] / 100
+    return (
+        f"P = ρgQHη does not hold: the power is {abs(point['imbalance_pct']):.1f} % too "
+        f"{'high' if ratio > 1 else 'low'} for {point['flow_m3s']:.5g} m³/s, and would fit "
+        f"{point['flow_m3s'] * ratio:.5g} m³/s. Check the flow, head, efficiency and shaft power."
+    )
+
+
+def _balance_notes(points: pl.DataFrame) -> list[Note]:
+    notes = []
+    for path, rows in points.filter("unbalanced").partition_by("path", as_dict=True).items():
+        messages = [
+            located(row["path"], row["sheet"], row["row"], None, _imbalance(row))
+            for row in rows.head(ROWS_NAMED).to_dicts()
+        ]
+        if len(rows) > ROWS_NAMED:
+            more = f"{len(rows) - ROWS_NAMED} more rows do not balance; see unbalanced in model_points."
+            messages.append(located(path[0], None, None, None, more))
+        notes += [Note(SUBJECT, message, path=path[0]) for message in messages]
+    return notes
+
+
+def _missing_notes(model_id: str, points: pl.DataFrame) -> list[Note]:
+    bare = points.filter(pl.col("form").is_not_null() & (pl.col("n11").is_null() | pl.col("q11").is_null()))
+    missing = " and ".join(name for name in ("diameter_m", "speed_rpm") if bare[name].has_nulls())
+    if not missing:
+        return []
+    message = (
+        f"Model {model_id}: n11, q11 and the other dimensionless forms need the model's {missing}, "
+        f"and are left empty without. Add {missing} under {section(model_id)} in fleet.toml."
+    )
+    return [Note(SUBJECT, message, path=bare["path"][0])]
+
+
+def analyse_models(model_tests: pl.DataFrame, settings: Settings, register: pl.DataFrame) -> Results:
+    """`model_points`, `cfd_comparison` and `model_uncertainty` for the fleet's models, used or not."""
+    units = register.unique("unit_id", keep="last", maintain_order=True).to_dicts()
+    by_model = {key[0]: rows for key, rows in model_tests.partition_by("model_id", as_dict=True).items()}
+    if not by_model:
+        return {}
+    frames, compared, uncertainties, notes = [], [], [], []
+    for model_id, rows in by_model.items():
+        model = settings.model.get(model_id, Model())
+        points = model_points(rows, model, [unit for unit in units if unit["model_id"] == model_id])
+        frames.append(points.select(POINT_COLUMNS))
+        compared.append(cfd_against_test(at_reference(points).points).select(CFD_COLUMNS))
+        parts = model.uncertainty_pct
+        uncertainties.append((model_id, parts and combined_uncertainty(parts.model_dump().values())))
+        notes += _balance_notes(points) + _missing_notes(model_id, points)
+    for model_id in sorted(settings.model.keys() - by_model.keys()):
+        message = (
+            f"{section(model_id)} in fleet.toml is for a model that has no points. "
+            f"Correct the name (there are points for {', '.join(sorted(by_model))}), or land its tests."
+        )
+        notes.append(Note(SUBJECT, message))
+    schema = pl.Schema({"model_id": pl.String, "uncertainty_pct": pl.Float64})
+    return {
+        "model_points": pl.concat(frames),
+        "cfd_comparison": pl.concat(compared),
+        "model_uncertainty": pl.DataFrame(uncertainties, schema, orient="row"),
+        "notes": notes_frame(notes),
+    }

@@ -1,0 +1,165 @@
+"""Each unit's expected performance: its hill chart, best point, cavitation margins and where it has run."""
+
+import hashlib
+import json
+from collections import defaultdict
+from dataclasses import asdict
+
+import numpy as np
+import polars as pl
+
+from pipelines.analyses.inputs import Note, Plant, Results, notes_frame
+from pipelines.analyses.models import ORIGIN
+from pipelines.analyses.prototype import Prototype, Unit, to_prototype
+from transforms.bins import with_head
+from transforms.cavitation import with_margins
+from transforms.losses import plausible_flow
+from transforms.unit_chart import UnitChart
+
+SUBJECT = "hill_chart"
+GENERATOR_EFFICIENCY = 0.98  # usual for large machines; assumed where the register gives none
+# A bin's mean flow describes running only if the unit ran for this share of it.
+THROUGHOUT = 0.99
+# A chart is not the unit's if the rated head or flow lies this far, as a factor, beyond all tested ones.
+FAR_FROM_RATED = 1.25
+# Model tests are good to a few tenths of a point, so a chart worse than this has a fault in its points.
+POOR_ERROR = 0.015
+CAVITATION_COLUMNS = (
+    *("head_m", "flow_m3s", "critical_sigma", "sigma_inception", "plant_sigma", "sigma_margin"),
+    *("inception_margin", "lowest_pressure_atm", "meets_fish_criterion", *ORIGIN),
+)
+
+
+def unit_chart(plant: Plant, unit_id: str) -> UnitChart | None:
+    """The chart of the unit's latest register row, if its model gives one. The fit behind it is cached."""
+    prototype = to_prototype(plant, next(unit for unit in plant.units if unit["unit_id"] == unit_id))
+    return prototype.chart if prototype else None
+
+
+def _surface_id(chart: UnitChart) -> str:
+    return hashlib.sha256(chart.surface.definition.encode()).hexdigest()[:16]
+
+
+def _chart_results(prototype: Prototype, chart: UnitChart, unit: Unit) -> Results:
+    best = pl.DataFrame([chart.best_point()]).with_columns(
+        pl.col("blade_deg").fill_nan(None),
+        model_id=pl.lit(unit["model_id"]),
+        step_up=pl.lit(prototype.step_up, pl.Float64),
+        origin=pl.lit(prototype.points.filter("in_chart")["origin"][0]),
+        chart_points=prototype.chart_points,
+        chart_error_pct=100 * chart.error,
+    )
+    results = {
+        "best_points": best,
+        "hill_charts": chart.grid(),
+        "unit_charts": pl.DataFrame(
+            {"surface_id": [_surface_id(chart)], "scaling": [json.dumps(asdict(chart.scaling))]}
+        ),
+    }
+    if chart.has_cam:
+        results["blade_charts"] = pl.concat(map(chart.grid, chart.surface.blades)).drop("power_mw")
+    return results
+
+
+def _points(prototype: Prototype) -> pl.DataFrame:
+    points, chart = prototype.points.drop_nulls(["head_m", "efficiency"]), prototype.chart
+    head, flow, blade = points.select("head_m", "flow_m3s", "blade_deg").to_numpy().T
+    fitted, used = np.full(len(points), np.nan), pl.lit(False)
+    if chart:
+        fitted = (
+            chart.efficiency_at_blade(head, flow, blade) if chart.has_cam else chart.efficiency(head, flow)
+        )
+        used = pl.col("in_chart") & (pl.col("blade_deg").is_not_null() | (not chart.has_cam))
+    return points.select(
+        *("origin", "head_m", "flow_m3s", "blade_deg", *ORIGIN),
+        efficiency=pl.col("efficiency") + (prototype.step_up or 0),
+        in_chart=used,
+        chart_efficiency=pl.Series(fitted, nan_to_null=True),
+    )
+
+
+def _hours(plant: Plant, unit: Unit, chart: UnitChart) -> pl.DataFrame:
+    """Since the last rebuild that changed the runner, as the chart does not hold before."""
+    bins = with_head(plant.bins[unit["unit_id"]]).filter(pl.col("running_s") > 0)
+    since = None
+    for row in plant.register.filter(unit_id=unit["unit_id"]).reverse().to_dicts():
+        if any(row[name] != unit[name] for name in ("model_id", "runner_diameter_m", "speed_rpm")):
+            if since:
+                bins = bins.filter(pl.col("time").dt.convert_time_zone(unit["timezone"]).dt.date() >= since)
+            break
+        since = row["valid_from"]
+    head, logged = (
+        bins[name].to_numpy() if name in bins.columns else np.full(len(bins), np.nan)
+        for name in ("head_m", "flow_m3s")
+    )
+    hours = bins["running_s"].to_numpy() / 3600
+    shaft_mw = bins["energy_mwh"].to_numpy() / hours / (unit["generator_efficiency"] or GENERATOR_EFFICIENCY)
+    throughout = (bins["running_s"] >= THROUGHOUT * bins["logged_s"]).to_numpy()
+    flow = plausible_flow(np.where(throughout, logged, np.nan), head, shaft_mw)
+    left = np.isnan(flow)
+    flow[left] = chart.flow(head[left], shaft_mw[left])
+    return chart.hours_by_cell(head, flow, hours)
+
+
+def _doubts(chart: UnitChart, unit: Unit) -> list[str]:
+    doubts = []
+    for name, (low, high) in zip(("rated_head_m", "rated_flow_m3s"), chart.extent(), strict=True):
+        if not low / FAR_FROM_RATED <= unit[name] <= high * FAR_FROM_RATED:
+            doubts.append(
+                f"The hill chart runs from {low:.4g} to {high:.4g}, far from the unit's {name} of "
+                f"{unit[name]:g}. Check model_id, the model's scale, the diameters, the speeds and the units."
+            )
+    if len(chart.surface.blades) == 2:
+        doubts.append("The envelope and cam between only two blade angles are rough. Add tests at a third.")
+    if chart.error > POOR_ERROR:
+        doubts.append(
+            f"The hill chart misses left-out points by {100 * chart.error:.1f} efficiency points. Compare "
+            "efficiency with chart_efficiency in prototype_points to find misprints, or add points."
+        )
+    return doubts
+
+
+def _unit_results(plant: Plant, unit: Unit, prototype: Prototype) -> tuple[Results, list[str]]:
+    results, messages = {"prototype_points": _points(prototype)}, list(prototype.messages)
+    cavitation = prototype.points.filter(pl.coalesce("critical_sigma", "sigma_inception").is_not_null())
+    if not cavitation.is_empty():
+        water = prototype.model.prototype_water_temp_c
+        margins = with_margins(cavitation, unit["plant_sigma"], unit["rated_head_m"], water)
+        results["cavitation"] = margins.select(CAVITATION_COLUMNS)
+        if unit["plant_sigma"] is None:
+            messages.append("No cavitation margin or lowest pressure. Add plant_sigma to the register.")
+    if chart := prototype.chart:
+        results |= _chart_results(prototype, chart, unit)
+        messages += _doubts(chart, unit)
+        if not plant.bins.get(unit["unit_id"], pl.DataFrame()).is_empty():
+            results["operating_hours"] = _hours(plant, unit, chart)
+    return results, messages
+
+
+def analyse(plant: Plant, earlier: Results) -> Results:
+    frames: dict[str, list[pl.DataFrame]] = defaultdict(list)
+    surfaces, notes = {}, []
+    for unit in plant.units:
+        if unit["model_id"] is None:
+            continue
+        prototype = to_prototype(plant, unit)
+        if prototype is None:
+            message = (
+                f"No hill chart: model {unit['model_id']} has no points. Land its tests in "
+                f"model_tests/{unit['model_id']}/, or correct model_id in the register."
+            )
+            notes.append(Note(SUBJECT, message, unit["unit_id"]))
+            continue
+        results, messages = _unit_results(plant, unit, prototype)
+        for name, frame in results.items():
+            frames[name].append(frame.with_columns(unit_id=pl.lit(unit["unit_id"])))
+        # With the model's file named, `files` repeats why it gave no chart.
+        path = None if prototype.chart else prototype.points["path"][0]
+        notes += [Note(SUBJECT, message, unit["unit_id"], path) for message in messages]
+        if prototype.chart:
+            surfaces[_surface_id(prototype.chart)] = prototype.chart.surface.definition
+    if surfaces:
+        frames["hill_surfaces"] = [
+            pl.DataFrame({"surface_id": [*surfaces], "definition": [*surfaces.values()]})
+        ]
+    return {name: pl.concat(parts) for name, parts in frames.items()} | {"notes": notes_frame(notes)}

@@ -1,0 +1,31 @@
+"""A plant of one unit, U1, whose model is m."""
+
+import polars as pl
+
+from expectations.frames import complete
+from expectations.model_tests import MODEL_TESTS
+from expectations.register import UNITS
+from pipelines.analyses.inputs import Plant
+from pipelines.settings.fleet import Settings
+
+UNIT = {
+    "unit_id": "U1",
+    "plant": "P",
+    "turbine_type": "francis",
+    "rated_flow_m3s": 50.0,
+    "rated_head_m": 36.0,
+    "timezone": "UTC",
+    "model_id": "m",
+}
+
+
+def modelled_plant(points, model=None, bins=None, **unit):
+    rows = pl.DataFrame(points).with_row_index("row", 2)
+    rows = rows.with_columns(model_id=pl.lit("m"), path=pl.lit("model_tests/m/points.csv"))
+    return Plant(
+        "P",
+        Settings(model={"m": model or {}}),
+        complete(UNITS, pl.DataFrame([UNIT | unit])),
+        model_tests=complete(MODEL_TESTS, rows),
+        bins={} if bins is None else {"U1": bins},
+    )
