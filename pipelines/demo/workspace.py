@@ -47,7 +47,7 @@ Everything here is simulated: the plants, the units, their measurements and the 
 def write(folder: Path) -> None:
     """Write fleet.toml, README.md and landing/ into `folder`, with the same bytes on every call."""
     models = (MODEL_SETTINGS.format(runner=r, diameter_m=turbines.MODEL_DIAMETER_M) for r in turbines.RUNNERS)
-    _save(folder / "fleet.toml", (SETTINGS + "".join(models)).encode())
+    _save(folder / "fleet.toml", (SETTINGS + "".join(models) + recordings.SETTINGS).encode())
     _save(folder / "README.md", _readme().encode())
     for path, content in _landing():
         _save(folder / "landing" / path, content)
@@ -84,10 +84,8 @@ def _landing() -> Iterator[tuple[str, bytes | pl.DataFrame]]:
                 log[row, channel] = value
             yield f"logs/{unit.unit_id}/2024-2025.csv", log
 
-    plants = {unit.unit_id: unit.plant for unit in fleet.UNITS}
-    for (unit_id, name), rope_kpa in recordings.ROPES_KPA.items():
-        frame = recordings.recording(plants[unit_id], rope_kpa, _rng(unit_id, name))
-        yield f"recordings/{unit_id}/{name}.csv", frame
+    for name, frame in recordings.campaign(_rng("recordings")).items():
+        yield f"{recordings.FOLDER}/{name}.csv", frame
 
 
 def _faults(unit: fleet.Unit) -> Iterator[str]:
@@ -101,9 +99,8 @@ def _faults(unit: fleet.Unit) -> Iterator[str]:
     if unit.resealed_on:
         before = inspections.LEAKAGE_BEFORE_REPAIR_PCT
         yield f"The guide vanes leak {before} % of rated flow until they are resealed on {unit.resealed_on}."
-    for (unit_id, name), rope_kpa in recordings.ROPES_KPA.items():
-        if unit_id == unit.unit_id and rope_kpa:
-            yield f"The recording `{name}.csv` holds a vortex rope of {rope_kpa:g} kPa."
+    if unit is recordings.UNIT:
+        yield f"The recording at part load holds a vortex rope of {recordings.ROPE_KPA} kPa."
 
 
 def _readme() -> str:
