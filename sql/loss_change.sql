@@ -45,7 +45,7 @@ changes AS (
     SELECT
         plant,
         unit_id,
-        coalesce(sum(paired) / nullif(sum(coverage), 0), 0) AS paired_share,
+        coalesce(sum(coverage) FILTER (paired > 0) / nullif(sum(coverage), 0), 0) AS paired_share,
         sum(mwh) / nullif(sum(earlier_mwh), 0) - 1 AS energy,
         sum(mwh) FILTER (recoverable) / nullif(sum(earlier_mwh) FILTER (recoverable), 0) - 1 AS recoverable,
         sum(money - earlier_money) FILTER (priced) / nullif(abs(sum(earlier_money) FILTER (priced)), 0) AS worth

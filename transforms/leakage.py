@@ -7,11 +7,14 @@ gaps follows Koirala, Zhu and Neopane (2016).
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import sqrt
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
 from transforms.water import GRAVITY, POWER_FACTOR
+
+Values = TypeVar("Values", float, np.ndarray)
 
 # The points at which each of a vane's three gaps is measured.
 GAPS = {"upper": ("a_mm", "b_mm"), "lower": ("c_mm", "d_mm"), "radial": ("e_mm", "f_mm", "g_mm")}
@@ -105,7 +108,7 @@ def gate_method_flow(area_m2: float, drop_m: float, duration_s: float) -> float:
     return area_m2 * drop_m / duration_s
 
 
-def power_loss_kw(leakage_m3s: float, rated_head_m: float) -> float:
+def power_loss_kw(leakage_m3s: Values, rated_head_m: Values) -> Values:
     """The power that the leaking water would have given.
 
     >>> round(power_loss_kw(0.203, 22), 2)

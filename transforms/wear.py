@@ -90,16 +90,18 @@ def forecast(days: np.ndarray, leakage: np.ndarray, limit: float) -> Forecast | 
     """
     if len(days) < 2 or days[-1] - days[0] < LEAST_SPAN_DAYS:
         return None
-    centred = days - days.mean()
-    slope = centred @ (leakage - leakage.mean()) / (centred @ centred)
-    residuals = leakage - leakage.mean() - slope * centred
-    assumed = SCATTER_WEIGHT * INSPECTION_SCATTER**2 * np.mean(leakage**2)
-    variance = (assumed + residuals @ residuals) / (SCATTER_WEIGHT + len(days) - 2)
+    # Scatter grows with leakage, so a first, plain fit gives the weights of the second.
+    level = np.polyval(np.polyfit(days, leakage, 1), days)
+    weights = np.maximum(level, max(leakage.mean() / 4, 1e-9)) ** -2
+    middle, mean = np.average(days, weights=weights), np.average(leakage, weights=weights)
+    spread = weights @ (days - middle) ** 2
+    slope = weights @ ((days - middle) * (leakage - mean)) / spread
+    squares = weights @ (leakage - mean - slope * (days - middle)) ** 2
+    variance = (SCATTER_WEIGHT * INSPECTION_SCATTER**2 + squares) / (SCATTER_WEIGHT + len(days) - 2)
 
     future = days[-1] + np.arange(int(HORIZON_YEARS * DAYS_PER_YEAR))
-    ahead = future - days.mean()
-    line = leakage.mean() + slope * ahead
-    band = 2 * np.sqrt(variance * (1 / len(days) + ahead**2 / (centred @ centred)))
+    line = mean + slope * (future - middle)
+    band = 2 * np.sqrt(variance * (1 / weights.sum() + (future - middle) ** 2 / spread))
 
     def passes(curve: np.ndarray) -> int | None:
         above = curve > limit

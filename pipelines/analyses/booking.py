@@ -1,0 +1,76 @@
+"""From the energy that one cause loses in each period to the ledger's monthly rows."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pipelines.analyses.periods import Periods
+from pipelines.analyses.pricing import Rates
+from transforms.bins import SECOND
+
+ENERGIES = ("loss_mwh", "loss_low_mwh", "loss_high_mwh")
+VALUES = ("loss_value", "loss_low_value", "loss_high_value")
+SCHEMA: dict[str, Any] = (
+    {
+        "unit_id": pl.String,
+        "plant": pl.String,
+        "month": pl.Date,
+        "cause": pl.String,
+        "recoverable": pl.Boolean,
+    }
+    | dict.fromkeys((*ENERGIES, *VALUES, "unpriced_mwh", "coverage"), pl.Float64)
+    | {"currency": pl.String, "basis": pl.String}
+)
+
+
+@dataclass(frozen=True)
+class Loss:
+    """One cause's loss in each of a unit's periods."""
+
+    cause: str
+    basis: str
+    # Three rows: the estimate, the low one and the high one. NaN is unknown.
+    mwh: np.ndarray
+    # How much of each period the cause can act on, such as its energy. Without any, nothing is lost.
+    exposure: np.ndarray
+    # What `basis` adds in a month that has one of these periods.
+    caveats: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def known(self) -> np.ndarray:
+        """The exposure of the periods whose loss is known."""
+        return self.exposure * ~np.isnan(self.mwh[0])
+
+    @property
+    def booked(self) -> np.ndarray:
+        return np.where(self.known > 0, self.mwh, 0)
+
+
+def monthly_rows(loss: Loss, periods: Periods, rates: Rates) -> list[dict[str, Any]]:
+    """A row for every month of the calendar. Figures are left out where they are unknown."""
+    months = periods.calendar.month_spans
+    booked, known = loss.booked, loss.known
+    edges = np.searchsorted(periods.month, np.arange(len(months.start) + 1))
+    rows = []
+    for index, month in enumerate(periods.calendar.months.tolist()):
+        at = slice(edges[index], edges[index + 1])
+        exposure = loss.exposure[at].sum()
+        coverage = periods.hours[at].sum() * 3600 * SECOND / (months.end[index] - months.start[index])
+        coverage *= known[at].sum() / exposure if exposure else 1
+        row = {"month": month, "cause": loss.cause, "recoverable": loss.cause != "off_best_point"}
+        row |= {"coverage": round(float(coverage), 9), "basis": "no data"}
+        if coverage:
+            mwh, month_rates = booked[:, at], rates.within(at)
+            caveats = [caveat for caveat, where in loss.caveats.items() if (where[at] * known[at]).any()]
+            caveats += month_rates.caveats(known[at] if exposure else periods.hours[at])
+            row |= dict(zip(ENERGIES, mwh.sum(axis=1).tolist(), strict=True))
+            row["unpriced_mwh"] = float((mwh[0] * (1 - month_rates.priced)).sum())
+            row["basis"] = "; ".join([loss.basis, *caveats])
+            if "no price" not in caveats:
+                # At negative prices the high energy is the low value. Adding 0 turns −0 into 0.
+                values = ((mwh * month_rates.per_mwh).sum(axis=1) + 0.0).tolist()
+                row |= dict(zip(VALUES, (values[0], min(values), max(values)), strict=True))
+        rows.append(row)
+    return rows

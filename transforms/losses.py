@@ -1,0 +1,80 @@
+"""The energy that a running unit loses, and the flow at which it runs. The methods are ours."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from transforms.water import DENSITY, GRAVITY
+
+# Power over ρgQH. Outside this range the logged flow is not this unit's, or the meter is dead.
+PLAUSIBLE_EFFICIENCY = (0.4, 1.02)
+# Where the register gives none: usual for a large synchronous generator.
+GENERATOR_EFFICIENCY = 0.98
+# A bin's mean flow and blade angle describe running only if the unit ran for this share of it.
+THROUGHOUT = 0.99
+
+
+def hydraulic_power_mw(flow_m3s: np.ndarray, head_m: np.ndarray) -> np.ndarray:
+    """ρgQH.
+
+    >>> hydraulic_power_mw(np.array([100]), np.array([20])).round(3).tolist()
+    [19.585]
+    """
+    return DENSITY * GRAVITY * flow_m3s * head_m / 1e6
+
+
+def plausible_flow(flow_m3s: np.ndarray, head_m: np.ndarray, shaft_mw: np.ndarray) -> np.ndarray:
+    """The flow, or NaN where it could not have given that power.
+
+    >>> plausible_flow(np.array([0, 100, 300]), np.array(20), np.array(18)).tolist()
+    [nan, 100.0, nan]
+    """
+    water_mw = hydraulic_power_mw(flow_m3s, head_m)
+    low, high = PLAUSIBLE_EFFICIENCY
+    return np.where((shaft_mw > low * water_mw) & (shaft_mw < high * water_mw), flow_m3s, np.nan)
+
+
+def flow_off_cam(
+    shaft_mw: np.ndarray, flow_on_cam: np.ndarray, head_m: np.ndarray, efficiency: Callable[..., np.ndarray]
+) -> np.ndarray:
+    """The flow that gives a power at the logged blade angle, where `efficiency(head_m, flow_m3s)` holds.
+
+    A unit off its cam needs more water than the chart says. The correction is a few percent, so one
+    secant step finds it. Where the efficiency is unknown, the flow stays as it was.
+
+    >>> flow_off_cam(np.array([9.79234]), np.array([55.0]), np.array([20.0]), lambda h, q: 0.8).round(2)
+    array([62.5])
+    """
+
+    def excess(flow: np.ndarray) -> np.ndarray:
+        return hydraulic_power_mw(flow, head_m) * efficiency(head_m, flow) / shaft_mw - 1
+
+    first = excess(flow_on_cam)
+    step = flow_on_cam * (1 / (1 + first) - 1)
+    gain = excess(flow_on_cam + step) - first
+    # The secant's answer, as a multiple of that step. It is bounded for the flat top of a power curve.
+    multiple = np.divide(-first, gain, out=np.ones_like(first), where=np.abs(gain) > 1e-9).clip(0, 3)
+    return flow_on_cam + np.nan_to_num(step * multiple)
+
+
+def shortfall_mwh(
+    flow_m3s: np.ndarray, head_m: np.ndarray, hours: np.ndarray, shortfall: np.ndarray, error: float
+) -> np.ndarray:
+    """ρgQH·Δt × a shortfall in efficiency: three rows, for the shortfall as it is, less and plus `error`.
+
+    >>> flow, head, hours, shortfall = np.array([[100], [20], [1], [0.01]])
+    >>> shortfall_mwh(flow, head, hours, shortfall, error=0.02).round(3).tolist()
+    [[0.196], [0.0], [0.588]]
+    """
+    shortfalls = np.maximum(shortfall, 0) + np.array([[0], [-error], [error]])
+    return hydraulic_power_mw(flow_m3s, head_m) * hours * np.maximum(shortfalls, 0)
+
+
+def decline_mwh(energy_mwh: np.ndarray | float, decline: np.ndarray | float) -> np.ndarray:
+    """What the same water would have given besides `energy_mwh`, had efficiency not fallen by that fraction.
+
+    >>> float(decline_mwh(990, 0.01))
+    10.0
+    """
+    decline = np.maximum(decline, 0)
+    return energy_mwh * decline / (1 - decline)

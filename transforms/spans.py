@@ -1,0 +1,57 @@
+"""Quantities that hold over spans of time, such as prices, spill and dewatered spells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from transforms.bins import DAY
+
+FOREVER = 2**62
+
+
+@dataclass(frozen=True)
+class Spans:
+    """Spans in order of time that do not overlap, in microseconds."""
+
+    start: np.ndarray
+    end: np.ndarray
+
+    def mean_over(self, periods: "Spans", values: np.ndarray | float = 1.0) -> np.ndarray:
+        """Each period's time-weighted mean of `values`, which count as 0 outside these spans.
+
+        Without values, that is the share of each period that these spans cover.
+
+        >>> quarters = Spans(np.array([0, 15]), np.array([15, 30]))
+        >>> bins = Spans(np.array([0, 10, 25]), np.array([10, 20, 35]))
+        >>> quarters.mean_over(bins, np.array([10, 30])).tolist(), quarters.mean_over(bins).tolist()
+        ([10.0, 20.0, 15.0], [1.0, 1.0, 0.5])
+        """
+        if not len(self.start):
+            return np.zeros(len(periods.start))
+        values = np.broadcast_to(values, self.start.shape).astype(float)
+        before = np.append(0, np.cumsum(values * (self.end - self.start)))
+
+        def integral(until: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            at = np.maximum(np.searchsorted(self.start, until, "right") - 1, 0)
+            return before[at], values[at] * (np.minimum(until, self.end[at]) - self.start[at]).clip(0)
+
+        (whole_end, part_end), (whole_start, part_start) = integral(periods.end), integral(periods.start)
+        return ((whole_end - whole_start) + (part_end - part_start)) / (periods.end - periods.start)
+
+
+def dewatered_spells(dewatered: np.ndarray, rewatered: np.ndarray, running: np.ndarray) -> Spans:
+    """From each dewatering to the next rewatering. All three are instants in order.
+
+    A unit that runs has water in it, so running also ends a spell. That counts only from a day after its
+    start, since events are often dated by the day alone.
+
+    >>> spells = dewatered_spells(np.array([1, 2, 9]) * DAY, np.array([4]) * DAY, np.array([9, 12]) * DAY)
+    >>> (spells.start // DAY).tolist(), (spells.end // DAY).tolist()
+    ([1, 9], [4, 12])
+    """
+    ends = np.minimum(
+        np.append(rewatered, FOREVER)[np.searchsorted(rewatered, dewatered)],
+        np.append(running, FOREVER)[np.searchsorted(running, dewatered + DAY)],
+    )
+    new = np.append(True, dewatered[1:] >= ends[:-1])[: len(ends)]
+    return Spans(dewatered[new], ends[new])
