@@ -37,7 +37,8 @@ WITH pairs AS (
     LEFT JOIN losses AS earlier
         ON recent.unit_id = earlier.unit_id AND recent.cause = earlier.cause
         AND recent.month = earlier.month + INTERVAL 12 MONTH
-    WHERE recent.month > (SELECT max(month) FROM losses) - INTERVAL 12 MONTH
+    INNER JOIN loss_totals AS fleet_year ON recent.month BETWEEN fleet_year.first_month AND fleet_year.last_month
+    WHERE fleet_year.level = 'fleet' AND fleet_year.period = 'last_12_months'
     ORDER BY recent.unit_id, recent.month, recent.cause
 ),
 

@@ -4,7 +4,7 @@ CREATE TABLE loss_totals (
     level VARCHAR, -- unit, plant or fleet.
     plant VARCHAR, -- The plant; null for the fleet.
     unit_id VARCHAR, -- The unit; null for a plant or the fleet.
-    period VARCHAR, -- all, year, last_12_months (up to the ledger's last month), previous_12_months, or own_last_12_months (up to each unit's own last month).
+    period VARCHAR, -- all, year, last_12_months (up to the ledger's last whole month), previous_12_months, or own_last_12_months (up to each unit's own).
     year BIGINT, -- The calendar year, where the period is one.
     first_month DATE, -- The period's first month.
     last_month DATE, -- The period's last month.
@@ -29,8 +29,22 @@ CREATE TABLE loss_totals (
 );
 
 INSERT INTO loss_totals BY NAME
-WITH ledger AS (
-    SELECT min(month) AS first_month, max(month) AS last_month FROM losses HAVING count(*) > 0
+WITH ledgers AS (
+    -- Each unit's, and the fleet's. A month that has only begun would cut 12 months to 11, so they end before it.
+    SELECT
+        unit_id,
+        min(month) AS first_month,
+        max(month) AS last_month,
+        CASE WHEN max((month, coverage))[2] < 0.9 AND min(month) <= max(month) - INTERVAL 12 MONTH
+            THEN max(month) - INTERVAL 1 MONTH ELSE max(month)
+        END AS ending
+    FROM losses
+    GROUP BY ROLLUP (unit_id)
+    HAVING count(*) > 0
+),
+
+ledger AS (
+    SELECT * FROM ledgers WHERE unit_id IS NULL
 ),
 
 periods AS (
@@ -38,21 +52,18 @@ periods AS (
     UNION ALL
     SELECT DISTINCT 'year', year(month), make_date(year(month), 1, 1), make_date(year(month), 12, 1) FROM losses
     UNION ALL
-    SELECT 'last_12_months', NULL, last_month - INTERVAL 11 MONTH, last_month FROM ledger
+    SELECT 'last_12_months', NULL, ending - INTERVAL 11 MONTH, ending FROM ledger
     UNION ALL
-    SELECT 'previous_12_months', NULL, last_month - INTERVAL 23 MONTH, last_month - INTERVAL 12 MONTH FROM ledger
+    SELECT 'previous_12_months', NULL, ending - INTERVAL 23 MONTH, ending - INTERVAL 12 MONTH FROM ledger
 ),
 
 unit_periods AS (
     SELECT register.plant, register.unit_id, periods.* FROM results.register AS register CROSS JOIN periods
     UNION ALL
-    SELECT
-        register.plant, register.unit_id, 'own_last_12_months', NULL,
-        max(losses.month) - INTERVAL 11 MONTH, max(losses.month)
+    SELECT register.plant, register.unit_id, 'own_last_12_months', NULL, own.ending - INTERVAL 11 MONTH, own.ending
     FROM results.register AS register
     CROSS JOIN ledger
-    LEFT JOIN losses ON register.unit_id = losses.unit_id
-    GROUP BY register.plant, register.unit_id
+    LEFT JOIN ledgers AS own ON register.unit_id = own.unit_id
 ),
 
 entries AS (

@@ -48,7 +48,7 @@ CREATE TABLE units (
     drift_status VARCHAR, -- stable, drifting or insufficient_data.
     drift_cause VARCHAR, -- The cause of the drift.
     drift_pct DOUBLE, -- Its size, as in drift.
-    losses_until DATE, -- The last month of the unit's ledger.
+    losses_until DATE, -- The last whole month of the unit's ledger.
     loss_mwh DOUBLE, -- Energy lost in the 12 months that end with that one.
     loss_value DOUBLE, -- Its value.
     recoverable_mwh DOUBLE, -- The part of loss_mwh that maintenance can recover.

@@ -70,7 +70,8 @@ def vane_leakage(clearances: pl.DataFrame, vanes: Vanes, head_m: float) -> pl.Da
     """
     every = pl.DataFrame({"vane": sorted({*range(1, vanes.count + 1), *clearances["vane"]})})
     table = every.join(clearances, on="vane", how="left", maintain_order="left")
-    columns, orifice = {}, np.zeros(len(table))
+    columns: dict[str, np.ndarray] = {}
+    orifice = np.zeros(len(table))
     for gap, points in GAPS.items():
         measured = table.select(pl.mean_horizontal(points).cast(pl.Float64)).to_series()
         mm = measured.fill_null(strategy="mean").to_numpy()

@@ -78,7 +78,7 @@ def analyse(plant: Plant, earlier: Results) -> Results:
 def _width(gap: str, stated: Row, unit: Row) -> float | None:
     """A gap's width. What the inspection states, as a width or as its parts, goes before the register."""
     parts = () if gap == "radial" else ("vane_width_mm", f"{gap}_pivot_mm", "overlap_mm")
-    sizes = [stated.get(name, unit[name]) for name in parts]
+    sizes: list[Any] = [stated.get(name, unit[name]) for name in parts]
     derived = free_width_mm(*sizes) if sizes and None not in sizes else None
     restated = derived if any(name in stated for name in parts) else None
     choices = (stated.get(WIDTHS[gap]), restated, unit[WIDTHS[gap]], derived)
@@ -87,7 +87,8 @@ def _width(gap: str, stated: Row, unit: Row) -> float | None:
 
 def _vanes(sheet: pl.DataFrame, unit: Row) -> tuple[Vanes, list[str]]:
     """The vanes' dimensions for one inspection, and what is wrong with them."""
-    stated, faults = {}, []
+    stated: Row = {}
+    faults = []
     for name in VANE_DIMENSIONS:
         values = sheet[name].drop_nulls()
         if len(values):
@@ -123,7 +124,7 @@ def _inspection(sheet: pl.DataFrame, unit: Row) -> tuple[Row, list[Row]]:
         faults.append("Without rated_head_m there is no leakage. Add it to the form or register.")
     table = vane_leakage(sheet, vanes, head_m or np.nan)
     key = {"unit_id": unit["unit_id"], "inspected_on": sheet["inspected_on"][0]}
-    row = key | {name: _total(table[name]) for name in (*FLOWS, "orifice_leakage_l_s")}
+    row: Row = key | {name: _total(table[name]) for name in (*FLOWS, "orifice_leakage_l_s")}
     row["measured_share"] = table["measured_share"].mean()
 
     gaps_mm = {gap: _total(table[f"{gap}_mm"] / len(table)) for gap in GAPS}

@@ -47,7 +47,7 @@ def daily_declines(history: History, earlier: Results, periods: Periods) -> np.n
         doubtful = (fitted["cause"] != "efficiency").to_numpy()
         sizes = np.where(doubtful, sizes[0] * np.array([[0], [0], [1]]), sizes)
         declines[:, at] = 0
-        np.add.at(declines, (slice(None), at), sizes)
+        np.add.at(declines.T, at, sizes.T)
     return declines[:, periods.day]
 
 

@@ -50,7 +50,7 @@ def test_totals_add_up_keep_dispatch_apart_and_leave_the_unknown_null():
     assert query(f"{totals} WHERE level = 'fleet' AND year = 2022") == [(None, None, None, 0, 0)]
     assert query("SELECT unit_id, losses_until, loss_mwh FROM units") == [
         ("A1", date(2023, 12, 1), 132),
-        ("A2", date(2022, 12, 1), None),
+        ("A2", date(2022, 11, 1), 2),
         ("B1", None, None),
     ]
 
@@ -72,6 +72,13 @@ def test_years_with_few_months_in_common_do_not_compare():
         "SELECT last_mwh, previous_mwh, paired_share, change_pct FROM loss_change WHERE level = 'fleet'"
     )
     assert found == [(12, 6, 0.5, None)]
+
+
+def test_a_month_just_begun_does_not_cut_the_last_twelve_to_eleven():
+    begun = months("A1", 2024, 0.5, numbers=[1], coverage=0.05)
+    last = "SELECT loss_mwh FROM loss_totals WHERE level = 'fleet' AND period LIKE '%last_12_months'"
+    assert build(months("A1", 2023, 10) + begun)(last) == [(120,), (120,)]
+    assert build(begun)(last) == [(0.5,), (0.5,)]
 
 
 def test_every_registered_unit_is_listed_without_any_results():
