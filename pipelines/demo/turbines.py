@@ -72,8 +72,8 @@ def model_test(runner: Runner, rng: np.random.Generator) -> pl.DataFrame:
         load = 1 + (blade - off_cam - runner.cam_deg(speed, np.ones_like(speed))) / CAM_DEG_PER_LOAD
         blades = {"blade_deg": blade}
     else:
-        grid = np.meshgrid(TESTED_SPEEDS, np.linspace(0.55, 1.25, 15), indexing="ij")
-        speed, load = (axis.ravel() for axis in grid)
+        curves = np.meshgrid(TESTED_SPEEDS, np.linspace(0.55, 1.25, 15), indexing="ij")
+        speed, load = (axis.ravel() for axis in curves)
         off_cam, blades = np.zeros_like(load), {}
     points = {
         "n11": (runner.n11 * speed).round(2),
