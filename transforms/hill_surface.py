@@ -27,12 +27,12 @@ def nodes(shape: Sequence[int]) -> list[np.ndarray]:
 def _spline(table: np.ndarray, degree: int = 3) -> Callable[..., np.ndarray]:
     from scipy.interpolate import NdBSpline, make_interp_spline
 
-    knots = []
+    knots, degrees = [], tuple(min(degree, size - 1) for size in table.shape)
     for axis, at in enumerate(nodes(table.shape)):
-        along = make_interp_spline(at, table, k=degree, axis=axis)
+        along = make_interp_spline(at, table, k=degrees[axis], axis=axis)
         knots.append(along.t)
         table = np.moveaxis(along.c, 0, axis)
-    spline = NdBSpline(tuple(knots), table, degree)
+    spline = NdBSpline(tuple(knots), table, degrees)
     return lambda *axes: spline(np.stack(np.broadcast_arrays(*axes), axis=-1))
 
 
@@ -76,7 +76,7 @@ class HillSurface:
 
         fine, values = nodes((*ENVELOPE_SHAPE, BLADE_STEPS)), self.table
         for axis, at in enumerate(nodes(values.shape)):
-            values = make_interp_spline(at, values, axis=axis)(fine[axis])
+            values = make_interp_spline(at, values, k=min(3, len(at) - 1), axis=axis)(fine[axis])
         step = fine[2][1]
         allowed = (fine[2] > low[..., None] - step) & (fine[2] < high[..., None] + step)
         best = np.where(allowed, values, -np.inf).argmax(axis=2).clip(1, BLADE_STEPS - 2)

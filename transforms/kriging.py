@@ -53,6 +53,9 @@ _DETAIL = _Field(_matern_3_2, usual_size=-3, usual_inverse_length=1, most_invers
 _CANDIDATES = ((_hill(_matern_3_2),), (_hill(_matern_5_2), _DETAIL), (_hill(_gaussian),))
 # A candidate's weight falls with this power of its leave-one-out error: equals share, a clear best rules.
 WEIGHT_POWER = 6
+# On a grid of exact points any candidate can copy a left-out one from the next row. The rough one is then the
+# worst between the rows, so no candidate is credited with less error than this share of the values' spread.
+_LEAST_ERRORS = (0.01, 0.002, 0.002)
 LEAST_WEIGHT = 0.03
 # The likelihood is summed over blocks of at most this many neighbours, so its cost is linear in the points.
 BLOCK_POINTS = 160
@@ -183,7 +186,7 @@ def krige(points: np.ndarray, values: np.ndarray, count: np.ndarray) -> Kriged:
     centre, spread = points.mean(axis=0), points.std(axis=0)
     level, size = values.mean(), max(values.std(), 1e-9)
     fits = [_fit(f, (points - centre) / spread, (values - level) / size, count) for f in _CANDIDATES]
-    errors = np.array([np.sqrt(np.mean(fit.misses**2)) for fit in fits]) + 1e-12
+    errors = np.maximum([np.sqrt(np.mean(fit.misses**2)) for fit in fits], _LEAST_ERRORS)
     shares = (errors.min() / errors) ** WEIGHT_POWER
     shares[shares < LEAST_WEIGHT] = 0
     kept = [(share, fit) for share, fit in zip(size * shares / shares.sum(), fits, strict=True) if share]

@@ -9,31 +9,34 @@ import numpy as np
 MARGIN = 0.005
 # A hollow is farther from any point than this share of the axes, and than `HOLLOW_GAPS` times the lower
 # quartile of that distance. Between evenly spaced curves the distance reaches 4 quartiles.
-HOLLOW_RADIUS = 0.15
+HOLLOW_RADIUS = 0.2
 HOLLOW_GAPS = 7
 RASTER = 101
 # Blade angles may be used this far beyond their own points, as tests of two angles seldom end alike.
 BLADE_MARGIN = 0.03
 # Points lie on one curve if they scatter about it by less than this share of an axis's standard deviation.
-CURVE_WIDTH = 0.03
+CURVE_WIDTH = 0.1
+# The same for one blade angle's points, as a share of the standard deviation of all angles' points.
+BLADE_CURVE_WIDTH = 0.04
 # An axis that spans less than this share of its mean was held constant.
 HELD = 0.02
 
 
 def on_one_curve(points: np.ndarray, spread: np.ndarray | None = None) -> bool:
-    """Whether the points follow a line or a gentle curve. `spread` is the standard deviation to judge by.
+    """Whether the points follow a line or a gentle curve. `spread` is the whole test's, for one blade angle.
 
     >>> on_one_curve(np.array([[30.0, 100], [32, 104], [34, 107], [36, 110], [38, 113], [40, 115]]))
     True
     """
     if (np.ptp(points, axis=0) <= HELD * np.abs(points.mean(axis=0))).any():
         return True
-    scaled = (points - points.mean(axis=0)) / (points.std(axis=0) if spread is None else spread)
+    spread, width = (points.std(axis=0), CURVE_WIDTH) if spread is None else (spread, BLADE_CURVE_WIDTH)
+    scaled = (points - points.mean(axis=0)) / spread
     along, across = (scaled @ np.linalg.svd(scaled, full_matrices=False)[2].T).T
     for x, y in ((along, across), scaled.T, scaled.T[::-1]):
         powers = np.vander(x, 3)
         scatter = y - powers @ np.linalg.lstsq(powers, y)[0]
-        if np.sqrt(scatter @ scatter / (len(y) - 3)) < CURVE_WIDTH:
+        if np.sqrt(scatter @ scatter / (len(y) - 3)) < width:
             return True
     return False
 

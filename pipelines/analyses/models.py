@@ -32,7 +32,7 @@ def section(model_id: str) -> str:
 
 
 def model_points(rows: pl.DataFrame, model: Model, units: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
-    """One model's rows in every form. With a `scale`, units that agree can stand in for the other settings."""
+    """One model's rows in every form. With a `scale`, units that agree stand in for the other settings."""
 
     def agreed(column: str) -> float | None:
         values = {unit[column] for unit in units} - {None}

@@ -110,7 +110,7 @@ def _doubts(chart: UnitChart, unit: Unit) -> list[str]:
                 f"{unit[name]:g}. Check model_id, the model's scale, the diameters, the speeds and the units."
             )
     if len(chart.surface.blades) == 2:
-        doubts.append("The envelope and cam between only two blade angles are rough. Add tests at a third.")
+        doubts.append("With only two blade angles, the chart is too low between them. Add tests at a third.")
     if chart.error > POOR_ERROR:
         doubts.append(
             f"The hill chart misses left-out points by {100 * chart.error:.1f} efficiency points. Compare "

@@ -10,6 +10,7 @@ import polars as pl
 
 from pipelines.analyses.inputs import Plant
 from pipelines.analyses.models import model_points, section
+from pipelines.errors import located
 from pipelines.settings.model import Model
 from transforms.cavitation import with_sweeps
 from transforms.hill_fit import HillFit, NoChart, fit_hill, require_spread
@@ -142,6 +143,19 @@ def _step_up(prototype: Prototype, unit: Unit, size: float | None, peak: float) 
     )
 
 
+def _drop_misprints(prototype: Prototype, fit: HillFit) -> None:
+    used = prototype.points["in_chart"].to_numpy(writable=True)
+    rows = np.flatnonzero(used)[fit.misprints]
+    for row in prototype.points[rows].to_dicts():
+        reason = (
+            f"The efficiency of {100 * row['efficiency']:.2f} % is far from that of the points around it, "
+            "and is left out of the chart. Check the row."
+        )
+        prototype.messages.append(located(row["path"], row["sheet"], row["row"], None, reason))
+    used[rows] = False
+    prototype.points = prototype.points.with_columns(in_chart=used)
+
+
 def to_prototype(plant: Plant, unit: Unit) -> Prototype | None:
     """None for a unit whose model has no points."""
     rows = plant.model_tests.filter(pl.col("model_id") == pl.lit(unit["model_id"], pl.String))
@@ -177,6 +191,7 @@ def to_prototype(plant: Plant, unit: Unit) -> Prototype | None:
                 "points as a model of their own, or correct turbine_type in the register."
             )
         else:
+            _drop_misprints(prototype, fit)
             prototype.step_up = _step_up(prototype, unit, size, fit.surface.peak[2])
             prototype.chart = UnitChart(
                 fit.surface, replace(scaling, step_up=prototype.step_up or 0), fit.error
