@@ -5,7 +5,7 @@ CREATE TABLE fleet (
     currency VARCHAR, -- The currency of all money.
     data_until DATE, -- The day of the newest log sample, inspection or test, or the day of --as-of.
     as_of DATE, -- The day given as --as-of.
-    silent_days BIGINT -- A unit is silent when its logs end more than this many days before data_until.
+    silent_days BIGINT -- A unit is silent when its logs end more than this many days before the fleet's newest log.
 );
 
 INSERT INTO fleet BY NAME

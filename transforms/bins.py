@@ -40,7 +40,9 @@ class Samples:
 
     time: np.ndarray
     value: np.ndarray
+    # Marks samples that hold until the next; the last of them holds at least `until` the export's end.
     on_change: np.ndarray | None = None
+    until: int = 0
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,8 @@ class _Pieces:
         return np.add.reduceat(values, self.first)
 
 
-def usual_intervals(time: np.ndarray) -> np.ndarray:
-    """The usual interval at each sample: at most a day, and 0 for a lone sample.
+def usual_intervals(time: np.ndarray, longest: int = DAY) -> np.ndarray:
+    """The usual interval at each sample: at most `longest`, and 0 for a lone sample.
 
     >>> usual_intervals(np.array([0, 10, 20, 70, 80])).tolist()
     [10, 10, 10, 10, 10]
@@ -78,10 +80,10 @@ def usual_intervals(time: np.ndarray) -> np.ndarray:
         for at in np.array_split(uneven, len(uneven) // 50_000 + 1):
             count = np.minimum(at, NEIGHBOURS) + np.minimum(len(steps) - 1 - at, NEIGHBOURS) + 1
             usual[at] = np.sort(windows[at], axis=1)[np.arange(len(at)), (count - 1) // 2]
-    return np.minimum(np.append(usual, usual[-1]), DAY)
+    return np.minimum(np.append(usual, usual[-1]), longest)
 
 
-def hold_ends(samples: Samples, usual: np.ndarray, data_end: int) -> np.ndarray:
+def hold_ends(samples: Samples, usual: np.ndarray) -> np.ndarray:
     """When each sample stops holding: at the next, or after one usual interval before a gap or the end."""
     time = samples.time
     ends = time + usual
@@ -89,7 +91,7 @@ def hold_ends(samples: Samples, usual: np.ndarray, data_end: int) -> np.ndarray:
     if samples.on_change is not None:
         held |= samples.on_change[:-1]
         if samples.on_change[-1]:
-            ends[-1] = max(ends[-1], data_end)
+            ends[-1] = max(ends[-1], samples.until)
     np.copyto(ends[:-1], time[1:], where=held)
     return ends
 
@@ -178,15 +180,15 @@ def to_bins(
     channels: Mapping[str, Samples],
     rated_power_mw: float,
     span: tuple[int, int] | None = None,
-    data_end: int | None = None,
 ) -> pl.DataFrame:
     """The bins in `span`, or all. Samples outside the span only tell how those inside hold.
 
-    `data_end` is the time of the unit's last sample, until which a value stored on change holds.
     Channels that share one `time` array share the work on it.
     """
-    data_end = data_end or max(int(samples.time[-1]) for samples in channels.values())
-    start, end = span or (min(int(samples.time[0]) for samples in channels.values()), data_end + DAY + BIN)
+    start, end = span or (
+        min(int(samples.time[0]) for samples in channels.values()),
+        max(max(int(samples.time[-1]), samples.until) for samples in channels.values()) + DAY + BIN,
+    )
     edges = np.arange(start // BIN * BIN, end + 1, BIN)
     zeros = np.zeros(len(edges) - 1)
     columns = dict.fromkeys(("logged_s", "running_s", "spinning_s", "standstill_s"), zeros)
@@ -200,7 +202,7 @@ def to_bins(
         twin = twins.setdefault((id(samples.time), id(samples.on_change)), name)
         if twin == name:
             usual = usual_intervals(samples.time)
-            holds[name] = hold_ends(samples, usual, data_end), usual
+            holds[name] = hold_ends(samples, usual), usual
             cuts[name] = _cut(samples.time, *holds[name], edges)
         holds[name], cuts[name] = holds[twin], cuts[twin]
         columns |= _moments(name, cuts[name], samples)

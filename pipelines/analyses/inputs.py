@@ -1,6 +1,6 @@
 """What an analysis is given, and the form of what it gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
@@ -16,8 +16,8 @@ from pipelines.settings.fleet import Settings
 Results = dict[str, pl.DataFrame]
 
 
-def _table(name: str) -> Any:
-    return field(default_factory=partial(complete, TABLES[name]))
+def _empty(name: str) -> Callable[[], pl.DataFrame]:
+    return partial(complete, TABLES[name])
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,11 @@ class Plant:
     settings: Settings
     # Every register row, by unit and then `valid_from` (null first). `timezone` is never null.
     register: pl.DataFrame
-    inspections: pl.DataFrame = _table("inspections")
-    gate_tests: pl.DataFrame = _table("gate_tests")
-    index_tests: pl.DataFrame = _table("index_tests")
-    model_tests: pl.DataFrame = _table("model_tests")
-    events: pl.DataFrame = _table("events")
+    inspections: pl.DataFrame = field(default_factory=_empty("inspections"))
+    gate_tests: pl.DataFrame = field(default_factory=_empty("gate_tests"))
+    index_tests: pl.DataFrame = field(default_factory=_empty("index_tests"))
+    model_tests: pl.DataFrame = field(default_factory=_empty("model_tests"))
+    events: pl.DataFrame = field(default_factory=_empty("events"))
     # `area`, `start_utc`, `end_utc`, `price_per_mwh`: sorted, priced, never overlapping within an area.
     # Holds the areas that the plant's units name, the null area, and the fleet's only area if it has one.
     prices: pl.DataFrame = field(default_factory=pl.DataFrame)

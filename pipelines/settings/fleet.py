@@ -1,11 +1,9 @@
 """fleet.toml as a whole, and the messages for mistakes in it."""
 
-import codecs
 import difflib
-import tomllib
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, StringConstraints, ValidationError
 
@@ -15,8 +13,18 @@ from pipelines.settings.recording import Fatigue
 from pipelines.settings.section import Section, Timezone
 from pipelines.settings.source import Source
 from pipelines.settings.taps import Taps
+from pipelines.workspace import read_toml
 
 Currency = Annotated[str, StringConstraints(pattern="^[A-Za-z]{3}$", to_upper=True)]
+Action = Literal[
+    "reseal_vanes",
+    "inspect_turbine",
+    "correct_cam",
+    "run_index_test",
+    "flush_tap",
+    "check_sensors",
+    "inspect_vanes",
+]
 
 
 class Storage(Section):
@@ -37,8 +45,7 @@ class Settings(Section):
     price_per_mwh: float | None = None
     settle_seconds: NonNegativeFloat = 0
     exchange_rates: dict[Currency, PositiveFloat] = {}
-    # What an action costs, by its name. The register's repair_cost is the cost of resealing.
-    costs: dict[str, NonNegativeFloat] = {}
+    costs: dict[Action, NonNegativeFloat] = {}
     storage: Storage = Storage()
     alerts: Alerts = Alerts()
     model: dict[str, Model] = {}
@@ -48,28 +55,18 @@ class Settings(Section):
 
     def sources_for(self, path: str) -> tuple[Source, ...]:
         """The sources that match a path under landing/."""
-        return tuple(source for source in self.source if _matches(path, source.match))
+        return tuple(source for source in self.source if matches(path, source.match))
 
 
-def _matches(path: str, glob: str) -> bool:
+def matches(path: str, glob: str) -> bool:
     glob = glob.removeprefix("landing/")
     return path == glob or fnmatchcase(path, glob) or fnmatchcase(path, glob.replace("**/", ""))
 
 
 def parse(content: bytes) -> Settings:
     """Settings from the bytes of a fleet.toml; a mistake raises UsageError with its key."""
-    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = content.decode("utf-16" if utf16 else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    try:
-        return Settings.model_validate(tomllib.loads(text))
-    except tomllib.TOMLDecodeError as error:
-        lines = text.splitlines()
-        number = str(error).rpartition("at line ")[2].partition(",")[0]
-        line = f": {lines[int(number) - 1].strip()}" if number.isdigit() and int(number) <= len(lines) else ""
-        raise UsageError(f"fleet.toml is not valid TOML. {error}{line}") from None
+        return Settings.model_validate(read_toml(content))
     except ValidationError as error:
         raise UsageError("\n".join(_explain(mistake) for mistake in error.errors())) from None
 
@@ -83,7 +80,7 @@ def _explain(mistake: Mapping[str, Any]) -> str:
         name = mistake["loc"][-1]
         if name in known:
             return f"fleet.toml: {key} does not belong in this section. Move it; see docs/settings.md."
-        close = difflib.get_close_matches(name, sorted(known), n=1)
+        close = difflib.get_closematches(name, sorted(known), n=1)
         remedy = f"Did you mean {close[0]}?" if close else "Remove it, or see docs/settings.md."
         return f"fleet.toml: {key} is not a setting. {remedy}"
     if mistake["type"] == "missing":

@@ -1,0 +1,104 @@
+"""The rules that follow from a table's declaration, and their evaluation in polars.
+
+`expectations.suites` evaluates the same rules in Great Expectations, which is too slow for log samples.
+"""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import cache
+from zoneinfo import available_timezones
+
+import polars as pl
+
+from expectations.declaration import Column, Table
+
+# Outside these, a date is a typing slip or a zero in a spreadsheet.
+YEARS = (1950, 2099)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One demand on a column: to be in a set, to lie in a range, or else not to be blank."""
+
+    column: Column
+    allowed: Collection[str] | None = None
+    low: float | None = None
+    high: float | None = None
+    remedy: str = "Correct the cell."
+
+    @property
+    def ranged(self) -> bool:
+        return self.low is not None or self.high is not None
+
+    @property
+    def subject(self) -> pl.Expr:
+        """What is compared: the value, or a date's year."""
+        value = pl.col(self.column.name)
+        return value.dt.year() if self.column.kind in ("date", "time") and self.ranged else value
+
+    def reason(self, value: object) -> str:
+        name = self.column.name
+        if self.allowed is not None:
+            return f'"{value}" {self.remedy}'
+        if not self.ranged:
+            return f"{name} is blank, and the row cannot be used without it. Fill it in."
+        if not isinstance(value, int | float):
+            return f"{value} is not between the years {self.low} and {self.high}. {self.remedy}"
+        unit = f" {self.column.unit}" if self.column.unit not in ("", "fraction") else ""
+        low = self.low is not None and value < self.low
+        side, limit = ("below the lower", self.low) if low else ("above the upper", self.high)
+        negative = "negative, so " if low and self.low == 0 else ""
+        return f"{value:g}{unit} is {negative}{side} limit of {limit:g}{unit} for {name}. {self.remedy}"
+
+
+# Gives, for each rule, the positions of the rows that break it.
+Engine = Callable[[pl.DataFrame, Sequence[Rule]], list[list[int]]]
+_timezones = cache(available_timezones)
+
+
+def rules(table: Table, units: Collection[str] | None = None) -> list[Rule]:
+    """A table's rules; with `units`, also that each row's unit is one of them."""
+    found = []
+    for column in table.columns:
+        if column.required:
+            found.append(Rule(column))
+        if column.kind in ("date", "time"):
+            found.append(Rule(column, low=YEARS[0], high=YEARS[1], remedy="Correct the date."))
+        elif column.low is not None or column.high is not None:
+            remedy = "Correct the cell, or put the right unit in the header." if column.unit else Rule.remedy
+            found.append(Rule(column, low=column.low, high=column.high, remedy=remedy))
+        elif column.choices:
+            remedy = f"is not a {column.name} that Tailrace knows. Use one of: {', '.join(column.choices)}."
+            found.append(Rule(column, column.choices, remedy=remedy))
+        elif column.name == "timezone":
+            found.append(
+                Rule(column, _timezones(), remedy="is not a time zone. Use a name like Europe/Oslo.")
+            )
+        elif column.name == "unit_id" and units is not None and table.name != "units":
+            remedy = "is an unknown unit. Add it to the register in units/, or correct the name."
+            found.append(Rule(column, units, remedy=remedy))
+    return found
+
+
+def _within(rule: Rule, column: pl.Series) -> bool:
+    """Whether the extremes pass, which costs far less than asking every row."""
+    extremes = pl.Series(column.name, [column.min(), column.max()], column.dtype).to_frame()
+    return not extremes.select(_broken(rule).any()).item()
+
+
+def _broken(rule: Rule) -> pl.Expr:
+    if rule.allowed is not None:
+        return ~rule.subject.is_in(list(rule.allowed))
+    if not rule.ranged:
+        return rule.subject.is_null()
+    value = rule.subject.cast(pl.Float64).fill_nan(None)
+    return (value < pl.lit(rule.low, pl.Float64)) | (value > pl.lit(rule.high, pl.Float64))
+
+
+def failures_in_polars(frame: pl.DataFrame, demands: Sequence[Rule]) -> list[list[int]]:
+    return [
+        []
+        if rule.ranged and _within(rule, frame[rule.column.name])
+        else frame.select(_broken(rule).arg_true()).to_series().to_list()
+        for rule in demands
+    ]

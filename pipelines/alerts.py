@@ -1,0 +1,78 @@
+"""Tells people of a failed run, and once of each unit that turns red, drifts or falls silent."""
+
+import json
+import logging
+import os
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING
+
+from pipelines.lake.releases import Manifest
+from pipelines.lake.runs import started_at
+from pipelines.stages.plan import Run
+
+if TYPE_CHECKING:
+    import duckdb
+
+log = logging.getLogger(__name__)
+# From the environment, not fleet.toml: the URL is a secret, and the settings are copied into releases.
+WEBHOOK = "TAILRACE_WEBHOOK_URL"
+TOLD = "alerts.json"
+CONDITIONS = """
+    SELECT 'red ' || unit_id, format('{} is red: its guide vanes leak {:.2f} % of rated flow.', unit_id, share)
+    FROM (
+        SELECT unit_id, arg_max(status, inspected_on) AS light, arg_max(share_of_rated_pct, inspected_on) AS share
+        FROM leakage GROUP BY unit_id
+    )
+    WHERE light = 'red'
+    UNION ALL
+    SELECT concat_ws(' ', 'drift', cause, tap, unit_id), concat(unit_id, ' is drifting (', cause, '). ', evidence)
+    FROM drift WHERE status = 'drifting'
+    UNION ALL
+    SELECT 'silent ' || unit_id, concat(unit_id, ' is silent: its logs end on ', logs_until, '.')
+    FROM unit_status WHERE silent
+    ORDER BY 1
+"""
+
+
+def conditions(marts: "duckdb.DuckDBPyConnection") -> dict[str, str]:
+    return dict(marts.execute(CONDITIONS).fetchall())
+
+
+def post(lines: list[str]) -> bool:
+    """Post to the webhook, if there is one. False if that failed."""
+    if not lines or not os.environ.get(WEBHOOK):
+        return True
+    from http.client import HTTPException
+    from urllib.request import Request, urlopen
+
+    # Chat services read <...> as markup, and names come from users' files.
+    text = "\n".join(["Tailrace", *lines]).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    body = json.dumps({"text": text, "alerts": lines}).encode()
+    try:
+        urlopen(Request(os.environ[WEBHOOK], body, {"Content-Type": "application/json"}), timeout=20).close()
+    except (OSError, ValueError, HTTPException) as error:
+        log.warning("The alerts were not delivered (%s). Check %s.", type(error).__name__, WEBHOOK)
+        return False
+    return True
+
+
+def _fleet_silence(run: Run) -> dict[str, str]:
+    """When all logs stop together, no unit lags behind the others. Only the clock can tell."""
+    plan = run.settled
+    arrivals = [started_at(version.seen) for version in plan.catalog.versions if version.table == "logs"]
+    if not arrivals or (datetime.now(UTC) - max(arrivals)).days <= plan.settings.alerts.silent_days:
+        return {}
+    return {"no logs": f"The fleet is silent: no new log has arrived since {max(arrivals):%Y-%m-%d}."}
+
+
+def announce(run: Run, manifest: Manifest) -> None:
+    """Send what is new. What could not be delivered is sent by the next run."""
+    if manifest.as_of:
+        return
+    now = manifest.conditions | _fleet_silence(run)
+    told = json.loads(run.lake.get(TOLD) or "[]")
+    news = [text for key, text in now.items() if key not in told]
+    for text in news:
+        log.warning("Alert: %s", text)
+    if sorted(now) != told and post(news):
+        run.lake.put(TOLD, json.dumps(sorted(now)).encode())

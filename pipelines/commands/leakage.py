@@ -1,0 +1,77 @@
+"""`tailrace leakage`: one inspection workbook in, leakage and traffic light out."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from expectations.frames import complete
+from expectations.inspections import INSPECTIONS
+from expectations.register import UNITS
+from pipelines.analyses.inputs import Plant
+from pipelines.analyses.leakage import analyse
+from pipelines.commands import preview
+from pipelines.commands.query import print_rows
+from pipelines.errors import Refusal, located
+from pipelines.merging import with_origin
+from pipelines.readers.rows import Landed
+from pipelines.settings.fleet import Settings
+
+# With no register, the form must give these too.
+RATINGS = ("rated_head_m", "leakage_head_m", "rated_flow_m3s")
+FORM = replace(
+    INSPECTIONS, columns=(*INSPECTIONS.columns, *(replace(UNITS[n], required=False) for n in RATINGS))
+)
+SHOWN = ("unit_id", "inspected_on", "upper_l_s", "lower_l_s", "radial_l_s", "leakage_l_s")
+JUDGED = ("orifice_leakage_l_s", "share_of_rated_pct", "status", "measured_share")
+
+
+def _register(landed: Landed, workspace: str | None) -> pl.DataFrame:
+    """The workspace's register if there is one, else a sheet of the workbook that holds one."""
+    if found := preview.find_workspace(landed.local, workspace):
+        return preview.register(found)
+    sheet = preview.examine(Landed(landed.local, f"units/{landed.local.name}", UNITS, Settings()))
+    return complete(UNITS, sheet.frame).sort(UNITS.key)
+
+
+def leakage(
+    file: Path, workspace: str | None, head: float | None, rated_flow: float | None, style: str
+) -> int:
+    landed = replace(preview.locate(file, workspace, FORM), units=None)
+    form = preview.examine(landed)
+    register = _register(landed, workspace)
+    register_sheets = set(register.filter(pl.col("path").is_null())["sheet"].drop_nulls())
+    problems = [problem for problem in form.problems.iter_rows() if problem[0] not in register_sheets]
+    for sheet, row, column, _, reason in problems:
+        print(located(str(file), sheet, row, column, reason), file=sys.stderr)
+    if form.frame.is_empty():
+        raise Refusal(f"{file} has no inspection that can be used.")
+
+    rows, complete_figures = [], True
+    # Each inspection on its own, as each form states its own ratings.
+    for sheet in (
+        with_origin(FORM, form.frame, landed.path).sort(FORM.key).partition_by("unit_id", "inspected_on")
+    ):
+        unit = register.filter(pl.col("unit_id") == sheet["unit_id"][0])
+        if unit.is_empty():
+            unit = complete(UNITS, sheet.select("unit_id").head(1))
+        stated = {name: sheet[name].drop_nulls().first() for name in RATINGS}
+        stated |= {"leakage_head_m": head or stated["leakage_head_m"]}
+        stated |= {"rated_flow_m3s": rated_flow or stated["rated_flow_m3s"]}
+        unit = unit.with_columns(
+            timezone=pl.lit("UTC"), **{name: value for name, value in stated.items() if value}
+        )
+        [result] = analyse(Plant("", Settings(), unit, complete(INSPECTIONS, sheet)), {})[
+            "leakage"
+        ].to_dicts()
+        rows.append([result[name] for name in (*SHOWN, *JUDGED)])
+        if result["note"]:
+            print(
+                f"{file}, {result['unit_id']} on {result['inspected_on']}: {result['note']}", file=sys.stderr
+            )
+        complete_figures &= result["leakage_l_s"] is not None
+        if result["head_m"] is None or unit["rated_flow_m3s"][0] is None:
+            print("--head and --rated-flow give what the form lacks.", file=sys.stderr)
+    print_rows((*SHOWN, *JUDGED), rows, style)
+    return 0 if complete_figures and not problems else Refusal.exit_code

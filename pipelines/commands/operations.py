@@ -1,0 +1,89 @@
+"""`tailrace run`, `status`, `rollback` and `retract`."""
+
+from datetime import date
+from pathlib import Path
+
+from pipelines.errors import TailraceError, UsageError
+from pipelines.lake import releases, runs
+from pipelines.lake.catalog import Catalog
+from pipelines.lake.releases import Manifest, Pointer
+from pipelines.nightly import run_all
+from pipelines.settings.fleet import parse
+from pipelines.workspace import Workspace
+
+
+def run(
+    workspace: Workspace, *, as_of: date | None = None, rebuild: bool = False, scan: bool = True
+) -> Manifest:
+    manifest = run_all(workspace, as_of=as_of, rebuild=rebuild, scan=scan)
+    folder = workspace.place("published") + (f"/releases/{manifest.release}" if as_of else "")
+    print(f"Release: {manifest.release}\nReport: {folder}/report.html\nMarts: {folder}/fleet.duckdb")
+    return manifest
+
+
+def status(workspace: Workspace) -> None:
+    lake, published = workspace.store("lake"), workspace.store("published")
+    runs.identity(lake)
+    pointer = Pointer.load(published)
+    if pointer is None:
+        print("Nothing is published yet. Run `tailrace run`.")
+        return
+    manifest = Manifest.load(published, pointer.release)
+    held = " (rolled back; it stays until an input or a setting changes)" * pointer.rolled_back
+    print(f"Current release: {pointer.release}{held}")
+    sections = {
+        "Failed, so stale": manifest.failures,
+        "Red, drifting or silent": list(manifest.conditions.values()),
+        "Refused input": manifest.refusals,
+        "Running now": runs.alive(lake),
+        "Releases, oldest first": releases.all_releases(published),
+    }
+    for title, lines in sections.items():
+        if lines:
+            print(f"\n{title}:", *lines, sep="\n  ")
+
+
+def rollback(workspace: Workspace, release: str | None) -> None:
+    lake, published = workspace.store("lake"), workspace.store("published")
+    if Pointer.load(published) is None:
+        raise TailraceError("Nothing is published yet, so there is nothing to go back to.")
+    with runs.running(lake) as run_id:
+
+        def back(pointer: Pointer | None) -> Pointer:
+            assert pointer
+            target = release or pointer.before(pointer.release)
+            if target is None:
+                raise TailraceError("There is no earlier release to go back to.")
+            if target not in pointer.history:
+                raise UsageError(
+                    f'"{target}" is no kept release that has been current. See `tailrace status`.'
+                )
+            return pointer.model_copy(update={"release": target, "run": run_id, "rolled_back": True})
+
+        Pointer.move(published, back)
+        current = releases.install(published)
+    print(f"Release {current} is current again, and stays until an input or a setting changes.")
+
+
+def retract(workspace: Workspace, path: str, *, latest: bool, undo: bool) -> None:
+    lake = workspace.store("lake")
+    parse(workspace.toml)
+    runs.identity(lake)
+    under_landing = str(Path(path).resolve()).removeprefix(workspace.place("landing") + "/")
+    spellings = {path, path.removeprefix(workspace.place("landing") + "/"), under_landing}
+    spellings.add(path.removeprefix("./").removeprefix("landing/"))
+
+    def change(catalog: Catalog) -> None:
+        versions = [version for version in catalog.versions if version.path in spellings]
+        if not versions:
+            raise UsageError(f'No run has read "{path}". Give a path from the `files` mart.')
+        for version in versions[-1:] if latest else versions:
+            others = [other for other in catalog.retracted.pop(version.sha256, []) if other != version.path]
+            if paths := others if undo else [*others, version.path]:
+                catalog.retracted[version.sha256] = paths
+        if not any(version.table == "units" for version in catalog.live()):
+            raise UsageError("That is the only register. Correct it in landing/units/ instead.")
+
+    Catalog.change(lake, change)
+    print(f"{path} is back in." if undo else f"{path} is retracted. Its original stays in the archive.")
+    run(workspace, scan=False)

@@ -1,0 +1,50 @@
+"""`tailrace init` and `tailrace demo`: new workspaces."""
+
+import logging
+from importlib.resources import files
+from pathlib import Path
+
+from expectations.tables import TABLES
+from pipelines.commands.operations import run
+from pipelines.commands.templates import templates
+from pipelines.errors import UsageError
+from pipelines.lake.store import open_store
+from pipelines.workspace import Workspace, read_toml
+
+log = logging.getLogger(__name__)
+
+
+def init(where: str) -> None:
+    """Adds what is missing, and overwrites nothing."""
+    store = open_store(where)
+    contents = {"fleet.toml": (files("pipelines.commands") / "fleet.toml").read_bytes()}
+    contents |= {f"templates/{name}": content for name, content in templates()}
+    for key, content in contents.items():
+        if store.stat(key):
+            log.info("%s is already there, and stays as it is.", key)
+        else:
+            store.put(key, content)
+    landing = Workspace.at(where).place("landing")
+    if not landing.startswith("s3://"):
+        for table in TABLES:
+            Path(landing, table).mkdir(parents=True, exist_ok=True)
+    print(
+        f"The workspace is ready in {where}. Next:\n"
+        "  1. Set the time zone and a price in fleet.toml.\n"
+        "  2. Fill in templates/units.xlsx, and save it in landing/units/.\n"
+        "  3. Put your other files in their folders in landing/, and try them with `tailrace check FILE`.\n"
+        "  4. Run `tailrace run`."
+    )
+
+
+def demo(folder: Path) -> None:
+    from pipelines.demo.workspace import write
+
+    settings = folder / "fleet.toml"
+    simulated = settings.is_file() and read_toml(settings.read_bytes()).get("simulated")
+    if not simulated and (settings.exists() or (folder / "landing").exists()):
+        raise UsageError(f"{folder} is a workspace with its own data. Name another folder for the demo.")
+    log.info("Writing a simulated fleet into %s", folder)
+    write(folder)
+    run(Workspace.at(str(folder)))
+    print(f"All of it is simulated. {folder / 'README.md'} lists the planted faults.")

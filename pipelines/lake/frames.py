@@ -1,0 +1,43 @@
+"""Frames in a store: one as a Parquet file, or several as a zip of them."""
+
+import io
+import zipfile
+from collections.abc import Iterable, Mapping
+
+import polars as pl
+
+from pipelines.lake.store import Store, need
+
+
+def to_parquet(frame: pl.DataFrame, metadata: dict[str, str] | None = None) -> bytes:
+    buffer = io.BytesIO()
+    frame.write_parquet(buffer, compression="lz4", statistics=False, metadata=metadata)
+    return buffer.getvalue()
+
+
+def read_frame(store: Store, key: str) -> pl.DataFrame:
+    return pl.read_parquet(need(store, key))
+
+
+def write_bundle(store: Store, key: str, frames: Mapping[str, pl.DataFrame]) -> None:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as bundle:
+        for name, frame in frames.items():
+            bundle.writestr(f"{name}.parquet", to_parquet(frame))
+    store.put(key, buffer.getvalue())
+
+
+def read_bundle(store: Store, key: str) -> dict[str, pl.DataFrame]:
+    with zipfile.ZipFile(io.BytesIO(need(store, key))) as bundle:
+        return {
+            name.removesuffix(".parquet"): pl.read_parquet(bundle.read(name)) for name in bundle.namelist()
+        }
+
+
+def stack(bundles: Iterable[Mapping[str, pl.DataFrame]]) -> dict[str, pl.DataFrame]:
+    """The frames of each name, one below the other."""
+    named: dict[str, list[pl.DataFrame]] = {}
+    for bundle in bundles:
+        for name, frame in bundle.items():
+            named.setdefault(name, []).append(frame)
+    return {name: pl.concat(frames, how="diagonal_relaxed") for name, frames in named.items()}

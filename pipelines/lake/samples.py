@@ -1,0 +1,180 @@
+"""Keeps log samples as Parquet, and a unit's bins in step with them.
+
+Bins are computed in fixed blocks of days, each from the samples in it and within MARGIN of it. A block is
+computed again only when the parts that reach it change, so an incremental run equals a rebuild.
+"""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from pipelines.lake.catalog import Part, Version
+from pipelines.lake.digests import code_digest, digest
+from pipelines.lake.frames import read_frame, to_parquet
+from pipelines.lake.store import Store, need
+from transforms.bins import DAY, SECOND, Samples, to_bins
+
+# More than the longest hold, which is 1.5 days.
+MARGIN = 2 * DAY
+# Short blocks bound the memory for fast logs; long ones spare slow logs the overhead.
+FAST_BLOCK, SLOW_BLOCK = 7 * DAY, 28 * DAY
+FAST_INTERVAL = 10 * SECOND
+
+
+def write_part(lake: Store, key: str, unit_id: str, frame: pl.DataFrame, on_change: bool) -> Part | None:
+    """Store `time`, `row` and the channels of a frame at rising times; None if it has no sample."""
+    time = frame["time"].to_physical()
+    channels = {
+        column.name: (time.filter(column.is_not_null()) if column.has_nulls() else time)[-1]
+        for column in frame.drop("time", "row")
+        if column.null_count() < frame.height
+    }
+    if not channels:
+        return None
+    lake.put(key, to_parquet(frame.select("time", "row", *channels)))
+    return Part(
+        key=key,
+        unit_id=unit_id,
+        rows=frame.height,
+        first=time[0],
+        last=time[-1],
+        channels=channels,
+        on_change=on_change,
+    )
+
+
+@dataclass(frozen=True)
+class _Block:
+    start: int
+    end: int
+    parts: list[Part]  # the later wins
+    until: dict[str, int]  # for each channel stored on change, how far its exports reach
+    rated_power_mw: float
+
+    @property
+    def basis(self) -> str:
+        parts = [(part.key, sorted(part.channels)) for part in self.parts]
+        code = code_digest("transforms.bins", __name__)
+        return digest(self.start, self.end, parts, self.until, self.rated_power_mw, code)
+
+
+def _blocks(unit_id: str, versions: list[Version], rated_power_mw: Callable[[int], float]) -> list[_Block]:
+    files = [[part for part in version.read.parts if part.unit_id == unit_id] for version in versions]
+    parts = [part for file in files for part in file]
+    fast = any(part.rows > 1000 and part.last - part.first < part.rows * FAST_INTERVAL for part in parts)
+    length = FAST_BLOCK if fast else SLOW_BLOCK
+    held = {channel for part in parts if part.on_change for channel in part.channels}
+    until = {
+        channel: max(part.last for file in files if any(channel in p.channels for p in file) for part in file)
+        for channel in held
+    }
+
+    reaching: dict[int, set[int]] = defaultdict(set)
+    for rank, part in enumerate(parts):
+        for block in range((part.first - MARGIN) // length, (part.last + MARGIN) // length + 1):
+            reaching[block].add(rank)
+    # A value stored on change reaches every block up to the channel's next sample.
+    for channel in held:
+        ends = sorted(
+            (part.channels[channel], rank) for rank, part in enumerate(parts) if channel in part.channels
+        )
+        for (last, rank), (following, _) in zip(ends, [*ends[1:], (until[channel], 0)], strict=True):
+            for block in range(last // length, (following + MARGIN) // length + 1):
+                reaching[block].add(rank)
+    return [
+        _Block(
+            start := block * length,
+            start + length,
+            [parts[rank] for rank in sorted(ranks)],
+            {channel: min(time, start + length + MARGIN) for channel, time in until.items()},
+            rated_power_mw(start),
+        )
+        for block, ranks in sorted(reaching.items())
+    ]
+
+
+def _load(lake: Store, part: Part) -> dict[str, Samples]:
+    frame = pl.read_parquet(need(lake, part.key), columns=["time", *part.channels])
+    time = frame["time"].to_physical().to_numpy()
+    return {
+        column.name: Samples(time[column.is_not_null().to_numpy()], column.drop_nulls().to_numpy())
+        if column.has_nulls()
+        else Samples(time, column.to_numpy())
+        for column in frame.drop("time")
+    }
+
+
+def _merge(block: _Block, loaded: Mapping[str, Mapping[str, Samples]]) -> dict[str, Samples]:
+    """Each channel's samples in and near the block. At one time the later file wins, unless it has no value."""
+    merged = {}
+    times: dict[tuple, np.ndarray] = {}
+    for channel in {channel for part in block.parts for channel in part.channels}:
+        runs = []
+        for part in block.parts:
+            if channel in part.channels:
+                samples = loaded[part.key][channel]
+                low, high = np.searchsorted(samples.time, [block.start - MARGIN, block.end + MARGIN])
+                span = slice(max(low - (channel in block.until), 0), high)
+                runs.append((samples, span, part.on_change))
+        source = tuple((id(samples.time), span.start) for samples, span, _ in runs)
+        if source not in times:
+            times[source] = np.concatenate([samples.time[span] for samples, span, _ in runs])
+        time = times[source]
+        value = np.concatenate([samples.value[span] for samples, span, _ in runs])
+        on_change = None
+        if channel in block.until:
+            on_change = np.concatenate([np.full(span.stop - span.start, flag) for _, span, flag in runs])
+        edges = [
+            t for s, span, _ in runs if span.stop > span.start for t in s.time[[span.start, span.stop - 1]]
+        ]
+        if any(end >= start for end, start in zip(edges[1::2], edges[2::2], strict=False)):
+            order = np.argsort(2 * time + ~np.isnan(value), kind="stable")
+            order = order[np.append(np.diff(time[order]) > 0, True)]
+            time, value = time[order], value[order]
+            on_change = None if on_change is None else on_change[order]
+        if len(time):
+            merged[channel] = Samples(time, value, on_change, block.until.get(channel, 0))
+    return merged
+
+
+def update_bins(
+    lake: Store,
+    unit_id: str,
+    versions: list[Version],
+    rated_power_mw: Callable[[int], float],
+    old: str | None,
+    new: str,
+) -> tuple[pl.DataFrame, str]:
+    """A unit's bins and their key: `old` if nothing that they rest on has changed, else `new`."""
+    blocks = {block.basis: block for block in _blocks(unit_id, versions, rated_power_mw)}
+    content = lake.get(old) if old else None
+    known = set(json.loads(pl.read_parquet_metadata(content)["blocks"])) if content else set()
+    if old and known == blocks.keys():
+        return read_frame(lake, old), old
+
+    before = pl.read_parquet(content) if content else pl.DataFrame()
+    frames = [to_bins({}, 0, (0, 0))]
+    loaded: dict[str, dict[str, Samples]] = {}
+    for basis, block in blocks.items():
+        if basis in known:
+            low, high = np.searchsorted(before["time"].to_physical().to_numpy(), [block.start, block.end])
+            frames.append(before[int(low) : int(high)])
+            continue
+        loaded = {part.key: loaded.get(part.key) or _load(lake, part) for part in block.parts}
+        frames.append(to_bins(_merge(block, loaded), block.rated_power_mw, (block.start, block.end)))
+    bins = _tidy(pl.concat(frames, how="diagonal"), frames[0].columns)
+    lake.put(new, to_parquet(bins, {"blocks": json.dumps(list(blocks))}))
+    return bins, new
+
+
+def _tidy(bins: pl.DataFrame, fixed: list[str]) -> pl.DataFrame:
+    """The same columns in the same order, whichever blocks were kept: those of channels with any value."""
+    channels = [name.removesuffix("_sd") for name in bins.columns if name.endswith("_sd")]
+    empty = tuple(name.split("_")[0] + "_" for name in channels if bins[name].null_count() == bins.height)
+    names = sorted(name for name in bins.columns if name not in fixed and not name.startswith(empty))
+    seconds = [name for name in names if name.endswith("_s")]
+    return bins.select(*fixed, *names).with_columns(pl.col(seconds).fill_null(0)).rechunk()

@@ -1,0 +1,84 @@
+"""One table from many files. Where they overlap, the later wins."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from expectations.declaration import Table
+from expectations.frames import UTC_TIME, complete
+from expectations.tables import TABLES
+from pipelines.lake.catalog import Version
+from pipelines.lake.frames import read_frame
+from pipelines.lake.store import Store
+from transforms.bins import DAY, SECOND, Samples, hold_ends, usual_intervals
+
+# A day's gate tests in a later file correct that day's in an earlier one.
+OVERLAP = {"gate_tests": ("unit_id", "tested_on")}
+PERIODS = pl.Schema(
+    {"area": pl.String, "start_utc": UTC_TIME, "end_utc": UTC_TIME, "price_per_mwh": pl.Float64}
+)
+LONGEST_PERIOD = 366 * DAY
+LONE_PERIOD = 3600 * SECOND
+
+
+def with_origin(table: Table, rows: pl.DataFrame, path: str) -> pl.DataFrame:
+    return complete(table, rows.with_columns(path=pl.lit(path)))
+
+
+def stored_files(lake: Store, table: str, versions: Sequence[Version]) -> list[pl.DataFrame]:
+    return [
+        with_origin(TABLES[table], read_frame(lake, version.read.rows), version.path)
+        for version in versions
+        if version.table == table and version.read.rows
+    ]
+
+
+def merge(table: Table, files: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """Rows without a key overlap when they are equal, but a point repeated within one file stays."""
+    if not files:
+        return complete(table)
+    key = OVERLAP.get(table.name) or table.key or table.names
+    ranked = pl.concat(frame.with_columns(rank=pl.lit(rank)) for rank, frame in enumerate(files))
+    rows = ranked.filter(pl.col("rank") == pl.col("rank").max().over(key)).drop("rank")
+    return rows.sort(*(table.key or [str(table.owner), "path"]), maintain_order=True)
+
+
+def latest_rows(register: pl.DataFrame) -> pl.DataFrame:
+    return register.unique("unit_id", keep="last", maintain_order=True)
+
+
+def _with_ends(prices: pl.DataFrame) -> pl.DataFrame:
+    """A period that names no end lasts as a log sample holds."""
+    start = prices["time"].to_physical().to_numpy()
+    usual = usual_intervals(start, LONGEST_PERIOD)
+    ends = hold_ends(Samples(start, start), np.where(usual > 0, usual, LONE_PERIOD))
+    return prices.with_columns(pl.col("end").fill_null(pl.Series(ends).cast(UTC_TIME)))
+
+
+def price_periods(files: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """Priced periods that never overlap: a later file's cuts its span out of an earlier one's."""
+    areas: dict[object, list[pl.DataFrame]] = {}
+    for file in files:
+        for (area,), prices in file.sort("time").partition_by("area", as_dict=True).items():
+            priced = _with_ends(prices).filter(
+                pl.col("price_per_mwh").is_not_null(), pl.col("end") > pl.col("time")
+            )
+            areas.setdefault(area, []).append(priced)
+    periods = [PERIODS.to_frame()]
+    for frames in areas.values():
+        rows = pl.concat(frames).with_row_index("rank")
+        edges = pl.concat([rows["time"], rows["end"]]).unique().sort()
+        spans = pl.int_ranges(edges.search_sorted(rows["time"]), edges.search_sorted(rows["end"]))
+        winners = (
+            rows.select("rank", span=spans).explode("span").group_by("span").agg(pl.max("rank")).sort("span")
+        )
+        pieces = winners.group_by(run=pl.col("rank").rle_id()).agg(
+            pl.first("rank"), first=pl.min("span"), last=pl.max("span")
+        )
+        periods.append(
+            rows[pieces["rank"]]
+            .with_columns(start_utc=edges[pieces["first"]], end_utc=edges[pieces["last"] + 1])
+            .select(*PERIODS)
+        )
+    return pl.concat(periods).sort("area", "start_utc")

@@ -1,0 +1,44 @@
+"""The whole run in one process. The DAG calls the same stages, each as a task."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+from functools import partial
+from importlib import import_module
+
+from pipelines.lake.releases import Manifest
+from pipelines.stages.conclude import conclude, ending
+from pipelines.stages.plan import THREADS, Run
+from pipelines.stages.publish import publish
+from pipelines.stages.start import start
+from pipelines.workspace import Workspace
+
+
+def _each(stage: Callable[[Run, int], None], run: Run, batches: list[int], meanwhile: str) -> None:
+    """Run the batches in threads, and use the wait to import what the next stage needs."""
+    pool = ThreadPoolExecutor(THREADS)
+    try:
+        outcomes = pool.map(partial(stage, run), batches)
+        if batches:
+            import_module(meanwhile)
+        list(outcomes)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def run_all(
+    workspace: Workspace, *, as_of: date | None = None, rebuild: bool = False, scan: bool = True
+) -> Manifest:
+    with ending(None):
+        run = start(workspace, as_of=as_of, rebuild=rebuild, scan=scan, one_process=True)
+    with ending(run):
+        if not run.plan.idle:  # an idle night need not import polars
+            from pipelines.stages.ingest import ingest
+            from pipelines.stages.transform import transform
+            from pipelines.stages.validate import validate
+
+            _each(ingest, run, run.to_ingest, meanwhile="expectations.suites")
+            _each(transform, run, validate(run), meanwhile="pipelines.stages.release")
+        manifest = publish(run)
+        conclude(run, manifest.release)
+    return manifest

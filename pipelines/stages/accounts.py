@@ -1,0 +1,79 @@
+"""What became of every file: the `files` and `quarantine` marts."""
+
+from collections import defaultdict
+from typing import Any
+
+import polars as pl
+
+from pipelines.lake.catalog import Reading, Version, table_of
+from pipelines.lake.frames import read_frame
+from pipelines.lake.store import Store
+from pipelines.readers.rows import PROBLEMS
+from pipelines.stages.plan import Plan
+
+COUNTS = ("rows_read", "rows_kept", "rows_quarantined", "rows_duplicate")
+FILES = pl.Schema(
+    dict.fromkeys(("path", "input_table", "status", "message", "sha256"), pl.String)
+    | dict.fromkeys(COUNTS, pl.Int64)
+)
+QUARANTINE = pl.Schema({"path": pl.String, **PROBLEMS})
+
+
+def account(reading: Reading) -> dict[str, Any]:
+    """The status, message and counts of a file that was read."""
+    read, kept, duplicate = reading.rows_read, reading.rows_kept, reading.rows_duplicate
+    return {
+        "status": "ok" if not reading.problems else "partial" if kept else "quarantined",
+        "message": " ".join(reading.messages) or None,
+        **dict(zip(COUNTS, (read, kept, read - kept - duplicate, duplicate), strict=True)),
+    }
+
+
+def _account(version: Version, original: Version | None) -> dict[str, Any]:
+    if original is None:
+        return {"status": "ignored", "message": "Its content was retracted, and stays out."}
+    if original is version:
+        return account(version.read)
+    message = f"The same content as {original.path}, so it counts once."
+    rows = version.read.rows_read
+    return {"status": "duplicate", "message": message, "rows_read": rows, "rows_duplicate": rows}
+
+
+def file_accounts(lake: Store, plan: Plan, notes: pl.DataFrame | None) -> dict[str, pl.DataFrame]:
+    originals = {(version.path, version.sha256): first for version, first in plan.catalog.originals()}
+    files: dict[str, dict[str, Any]] = {}
+    problems = [QUARANTINE.to_frame()]
+    for path, version in plan.catalog.newest().items():
+        original = originals.get((path, version.sha256))
+        files[path] = {"sha256": version.sha256, **_account(version, original)}
+        if original is version and version.read.quarantine:
+            problems.append(read_frame(lake, version.read.quarantine).with_columns(path=pl.lit(path)))
+
+    added = defaultdict(list)
+    for path, (status, message) in plan.skipped.items():
+        added[path].append(f"{message} Its earlier version is in use." if path in files else message)
+        files.setdefault(path, {"status": status})
+        if status == "quarantined":
+            files[path]["status"] = status
+            problems.append(pl.DataFrame({"path": [path], "reason": [message]}))
+    if notes is not None:
+        for path, message in sorted(set(notes.drop_nulls("path").select("path", "message").iter_rows())):
+            added[path].append(message)
+    rows = []
+    for path, file in sorted(files.items()):
+        message = " ".join(text for text in (file.get("message"), *added[path]) if text) or None
+        rows.append(
+            {
+                **dict.fromkeys(COUNTS, 0),
+                **file,
+                "path": path,
+                "input_table": table_of(path),
+                "message": message,
+            }
+        )
+    return {"files": pl.DataFrame(rows, FILES), "quarantine": pl.concat(problems, how="diagonal")}
+
+
+def refusals(files: pl.DataFrame) -> list[str]:
+    refused = files.filter(pl.col("status").is_in(["partial", "quarantined"])).select("path", "message")
+    return [text if text.startswith(path) else f"{path}: {text}" for path, text in refused.iter_rows()]

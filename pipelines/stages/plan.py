@@ -1,0 +1,149 @@
+"""What a run settles at its start, and what its stages hand to each other through the lake."""
+
+import os
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+
+from pipelines.lake.catalog import Catalog, Version
+from pipelines.lake.digests import digest, reading_code, whole_code
+from pipelines.lake.releases import Pointer, Product
+from pipelines.lake.store import Store, need, open_store
+from pipelines.settings.fleet import Settings
+
+# Threads of one process. Each holds a few hundred MB of a large log, and polars uses the other cores.
+THREADS = min(os.cpu_count() or 1, 3)
+# Airflow maps a task over at most 1,024 values.
+MOST_BATCHES = 512
+# What a reader may ask of the register. A recording may ask anything of its unit.
+READING_FACTS = ("timezone", "rated_flow_m3s", "rated_head_m", "speed_rpm", "turbine_type")
+Stored = TypeVar("Stored", bound=BaseModel)
+
+
+class Arrival(BaseModel):
+    """A file in landing/ whose size or time is not what the catalog has."""
+
+    path: str
+    size: int
+    stamp: str
+    known: str | None  # the hash of the path's newest version
+
+
+class Plan(BaseModel):
+    settings: Settings
+    landing: str
+    published: str
+    lake: str
+    as_of: date | None
+    rebuild: bool
+    pointer: Pointer | None
+    catalog: Catalog
+    skipped: dict[str, tuple[str, str]] = {}  # status and message of the files that are not read
+    units: dict[str, dict[str, Any]] = {}  # the latest register row of each
+    batches: list[list[Arrival | Version]] = []
+    idle: bool = False
+
+    def reading_basis(self, version: Version) -> str:
+        said = self.settings.model_dump(include={"timezone", "currency", "exchange_rates"})
+        if version.table == "recordings":
+            said |= self.settings.model_dump(include={"fatigue"})
+        sources = [source.model_dump() for source in self.settings.sources_for(version.path)]
+        return digest(reading_code(version.table), said, sources)
+
+    def facts(self, table: str, unit_id: str) -> str:
+        """A digest of what the register says of a unit, or with "" of all, as far as reading depends on it."""
+        rows = {unit_id: self.units.get(unit_id)} if unit_id else self.units
+        if table == "recordings":
+            return digest(rows)
+        return digest({name: row and [row[fact] for fact in READING_FACTS] for name, row in rows.items()})
+
+    def must_read(self, version: Version) -> bool:
+        reading = version.reading
+        return (
+            self.rebuild
+            or reading is None
+            or reading.basis != self.reading_basis(version)
+            or any(self.facts(version.table, unit) != facts for unit, facts in reading.facts.items())
+        )
+
+    def digests(self) -> tuple[str, str]:
+        """The pointer's `inputs` and `state` for a release of this catalog."""
+        inputs = digest(self.settings.model_dump(), [(v.path, v.sha256) for v in self.catalog.live()])
+        return inputs, digest(inputs, self.skipped, self.catalog.retracted, self.lake, whole_code())
+
+    def is_published(self) -> bool:
+        if self.pointer is None or self.as_of or self.rebuild:
+            return False
+        inputs, state = self.digests()
+        return self.pointer.inputs == inputs if self.pointer.rolled_back else self.pointer.state == state
+
+
+class Job(BaseModel):
+    """One plant to compute, or with no units the fleet's models or prices."""
+
+    name: str
+    basis: str
+    units: list[str] = []
+    versions: list[Version]
+    before: Product
+
+
+class Agenda(BaseModel):
+    """What validation leaves for the later stages."""
+
+    plan: Plan  # with the catalog as it now stands
+    kept: dict[str, Product] = {}
+    batches: list[list[Job]] = []
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run is named by the URL of its folder in the lake, which is all that a task needs to be told."""
+
+    name: str
+
+    @property
+    def id(self) -> str:
+        return self.name.rpartition("/runs/")[2]
+
+    @cached_property
+    def lake(self) -> Store:
+        return open_store(self.name.rpartition("/runs/")[0])
+
+    @cached_property
+    def plan(self) -> Plan:
+        return self.load("plan", Plan)
+
+    @cached_property
+    def agenda(self) -> Agenda:
+        return self.load("agenda", Agenda)
+
+    @property
+    def to_ingest(self) -> list[int]:
+        """Batch 0, the register, is ingested at the start."""
+        return list(range(1, len(self.plan.batches)))
+
+    @property
+    def settled(self) -> Plan:
+        """The plan as validation left it."""
+        return self.plan if self.plan.idle else self.agenda.plan
+
+    def scratch(self, name: str) -> str:
+        """The key of something that is removed when the run ends."""
+        return f"runs/{self.id}/{name}"
+
+    def key(self, kind: str, *identity: object, suffix: str = "parquet") -> str:
+        """The key of something that lasts. Users' text never becomes part of a path."""
+        return f"data/{kind}/{self.id}-{digest(*identity)}.{suffix}"
+
+    def save(self, name: str, content: BaseModel) -> None:
+        self.lake.put(self.scratch(f"{name}.json"), content.model_dump_json(exclude_defaults=True).encode())
+
+    def load(self, name: str, kind: type[Stored]) -> Stored:
+        return kind.model_validate_json(need(self.lake, self.scratch(f"{name}.json")))
+
+    def has(self, name: str) -> bool:
+        return self.lake.stat(self.scratch(f"{name}.json")) is not None

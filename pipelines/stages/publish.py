@@ -1,0 +1,50 @@
+"""Stage 4: writes a release and makes it the current one, in one atomic step."""
+
+import logging
+
+from pipelines.errors import TailraceError
+from pipelines.lake import releases
+from pipelines.lake.releases import Manifest, Pointer
+from pipelines.lake.store import open_store
+from pipelines.stages.plan import Plan, Run
+
+log = logging.getLogger(__name__)
+
+
+def publish(run: Run) -> Manifest:
+    if not run.plan.idle and not run.has("agenda"):
+        raise TailraceError("Nothing was published, as ingest or validation failed. The last release stands.")
+    plan = run.settled
+    published = open_store(plan.published)
+    if plan.idle:
+        assert plan.pointer
+        held = (
+            " It was rolled back to, and stays until an input or a setting changes."
+            * plan.pointer.rolled_back
+        )
+        log.info("Nothing has changed. Release %s stands.%s", plan.pointer.release, held)
+        manifest = Manifest.load(published, plan.pointer.release)
+    else:
+        from pipelines.stages.release import write_release
+
+        manifest = write_release(run)
+        if plan.as_of:
+            return manifest
+        Pointer.move(published, lambda pointer: _moved(pointer, run.id, plan, manifest))
+    releases.install(published)
+    return manifest
+
+
+def _moved(pointer: Pointer | None, run: str, plan: Plan, manifest: Manifest) -> Pointer | None:
+    if pointer and pointer.run > run:
+        log.info("A run that began later has already published, and its release stands.")
+        return None
+    inputs, state = plan.digests()
+    history = [release for release in (pointer.history if pointer else []) if release != manifest.release]
+    return Pointer(
+        release=manifest.release,
+        run=run,
+        inputs=inputs,
+        state="" if manifest.failures else state,
+        history=[*history, manifest.release],
+    )

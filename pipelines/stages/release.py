@@ -1,0 +1,138 @@
+"""Gathers the plants' results into a release's marts and reports."""
+
+import logging
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from pipelines import marts
+from pipelines.alerts import conditions
+from pipelines.errors import TailraceError
+from pipelines.lake.digests import whole_code
+from pipelines.lake.frames import read_bundle, read_frame, stack
+from pipelines.lake.releases import Manifest, Product
+from pipelines.lake.store import open_store
+from pipelines.merging import latest_rows
+from pipelines.report import writing
+from pipelines.stages.accounts import file_accounts, refusals
+from pipelines.stages.agenda import PRICES, REGISTER, plant_name
+from pipelines.stages.plan import Run
+from pipelines.stages.transform import Transformed, end_of, register_of
+
+log = logging.getLogger(__name__)
+NEWEST_DATA = {
+    "log_spans": "logs_until",
+    "leakage": "inspected_on",
+    "leakage_comparison": "tested_on",
+    "wk_calibrations": "tested_on",
+}
+
+
+def write_release(run: Run) -> Manifest:
+    """Its manifest is written last, so a folder without one is no release."""
+    plan = run.agenda.plan
+    published = open_store(plan.published)
+    release = f"{run.id}-as-of-{plan.as_of}" if plan.as_of else run.id
+    products = _products(run)
+    results = _results(run, products)
+    refused = refusals(results["files"])
+    if results["register"].is_empty() and plan.pointer:
+        raise TailraceError(
+            "\n".join([*refused, "The register has no usable unit. The last release stands."])
+        )
+
+    log.info("Writing the marts and the report")
+    with published.staging() as folder:
+        found = _write_files(folder, results)
+        for file in sorted(folder.iterdir()):
+            published.adopt(f"releases/{release}/{file.name}", file)
+    if results["register"].is_empty():
+        products["register"] = Product(failure="It has no usable unit. Correct it as the messages say.")
+    manifest = Manifest(
+        release=release,
+        lake=plan.lake,
+        code=whole_code(),
+        as_of=plan.as_of,
+        settings=plan.settings.model_dump(mode="json"),
+        products=products,
+        refusals=refused,
+        conditions=found,
+    )
+    published.put(f"releases/{release}/manifest.json", manifest.model_dump_json(indent=1).encode())
+    return manifest
+
+
+def _products(run: Run) -> dict[str, Product]:
+    products = dict(run.agenda.kept)
+    for batch, jobs in enumerate(run.agenda.batches):
+        if run.has(f"transformed-{batch}"):
+            products |= run.load(f"transformed-{batch}", Transformed).products
+        else:
+            lost = {"failure": "Its task did not finish. See the task's log."}
+            products |= {job.name: job.before.model_copy(update=lost) for job in jobs}
+    if run.agenda.plan.as_of:  # the last good results are from after that day
+        products |= {name: Product(failure=p.failure) for name, p in products.items() if p.failure}
+    return dict(sorted(products.items()))
+
+
+def _results(run: Run, products: dict[str, Product]) -> dict[str, pl.DataFrame]:
+    plan = run.agenda.plan
+    register = latest_rows(register_of(run))
+    plants = {
+        row["unit_id"]: plant_name(row["plant"])
+        for row in latest_rows(read_frame(run.lake, run.scratch(REGISTER))).to_dicts()
+    }
+
+    def bundle(name: str, product: Product) -> dict[str, pl.DataFrame]:
+        frames = read_bundle(run.lake, str(product.results))
+        if not product.failure:
+            return frames
+        # Old results may hold a unit that has since left the plant.
+        gone = ~pl.col("unit_id").is_in([unit for unit, plant in plants.items() if plant == name])
+        return {n: f.remove(gone) if "unit_id" in f.columns else f for n, f in frames.items()}
+
+    results = stack(bundle(name, p) for name, p in products.items() if p.results and name != PRICES)
+    prices = read_frame(run.lake, str(products[PRICES].results))
+    if plan.as_of:
+        prices = prices.filter(pl.col("start_utc") < end_of(plan.as_of, plan.settings.timezone))
+
+    failures = pl.Series([products[plants[unit]].failure for unit in register["unit_id"]], dtype=pl.String)
+    status = register.select("unit_id", "plant", stale=failures.is_not_null(), failure=failures)
+    spans = results.get("log_spans", pl.Schema({"unit_id": pl.String, "logs_until": pl.Date}).to_frame())
+    days = [results[n][c].max() for n, c in NEWEST_DATA.items() if n in results and c in results[n].columns]
+    fleet = pl.select(
+        name=pl.lit(plan.settings.name, pl.String),
+        simulated=plan.settings.simulated,
+        currency=pl.lit(plan.settings.currency),
+        data_until=pl.lit(plan.as_of or pl.Series(days, dtype=pl.Date).max(), pl.Date),
+        as_of=pl.lit(plan.as_of, pl.Date),
+        silent_days=plan.settings.alerts.silent_days,
+    )
+    return results | {
+        "register": register,
+        "fleet": fleet,
+        "unit_status": status.join(spans, on="unit_id", how="left"),
+        "prices": prices.with_columns(pl.col("start_utc", "end_utc").dt.replace_time_zone(None)),
+        **file_accounts(run.lake, plan, results.get("notes")),
+    }
+
+
+def _write_files(folder: Path, results: dict[str, pl.DataFrame]) -> dict[str, str]:
+    """Returns the conditions that call for an alert."""
+    # The oldest storage version, so that DuckDB 1.x opens the file.
+    config: dict = {"storage_compatibility_version": "v1.0.0"}
+    try:
+        with duckdb.connect(folder / "fleet.duckdb", config=config) as connection:
+            marts.build(connection, results)
+            for mart in marts.marts():
+                connection.table(mart.name).to_parquet(
+                    str(folder / f"{mart.name}.parquet"), compression="zstd"
+                )
+            writing.write(connection, folder)
+            found = conditions(connection)
+            # Closing would swallow a failure to write, and leave the marts in a journal beside the file.
+            connection.execute("CHECKPOINT")
+    except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
+        raise OSError(str(error).partition("\n")[0]) from error
+    return found

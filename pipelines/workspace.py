@@ -1,0 +1,92 @@
+"""Finds a workspace's settings and storage. Light enough for `tailrace query` to import."""
+
+import codecs
+import json
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pipelines.errors import TailraceError, UsageError
+from pipelines.lake.store import Store, open_store
+
+# The version of everything stored in lake/ and published/; docs/architecture.md says what it covers.
+FORMAT = 1
+POINTER = "current.json"
+PLACES = ("landing", "lake", "published")
+
+
+def read_toml(content: bytes) -> dict[str, Any]:
+    """fleet.toml as any editor saves it."""
+    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = content.decode("utf-16" if utf16 else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        lines = text.split("\n")
+        number = str(error).rpartition("at line ")[2].partition(",")[0]
+        line = lines[int(number) - 1 if number.isdigit() else -1]
+        # The key only: a value may be a secret that was pasted in the wrong place.
+        key = f' near "{line.partition("=")[0].strip()}"' if "=" in line else ""
+        raise UsageError(f"fleet.toml is not valid TOML{key}: {error}. Text values need quotes.") from None
+
+
+def check_format(stored: dict[str, Any], where: str) -> None:
+    if stored["format"] > FORMAT:
+        raise TailraceError(
+            f"{where} has format {stored['format']}, newer than the {FORMAT} that this Tailrace knows. "
+            "Nothing was changed. Upgrade Tailrace."
+        )
+
+
+@dataclass(frozen=True)
+class Workspace:
+    url: str
+    toml: bytes
+
+    @classmethod
+    def at(cls, where: str) -> "Workspace":
+        url = where.rstrip("/") if where.startswith("s3://") else str(Path(where).expanduser().resolve())
+        toml = open_store(url).get("fleet.toml")
+        workspace = cls(url, toml or b"")
+        if toml is None and not (
+            workspace.store("published").stat(POINTER) or workspace.store("landing").items("units")
+        ):
+            raise UsageError(
+                f"{url} is not a workspace: it has no fleet.toml. "
+                "Name one with --workspace, or make one with `tailrace init`."
+            )
+        return workspace
+
+    def place(self, name: str) -> str:
+        """The folder or URL of landing, lake or published."""
+        storage = read_toml(self.toml).get("storage", {})
+        place = storage.get(name, name) if isinstance(storage, dict) else None
+        if not isinstance(place, str) or ("://" in place and not place.startswith("s3://")):
+            raise UsageError(f"fleet.toml: storage.{name} must be a folder or an s3:// URL, in quotes.")
+        if place.startswith("s3://"):
+            return place.rstrip("/")
+        if self.url.startswith("s3://") and not Path(place).is_absolute():
+            return f"{self.url}/{place.strip('/')}"
+        return str((Path(self.url) / Path(place).expanduser()).resolve())
+
+    def store(self, name: str) -> Store:
+        return open_store(self.place(name))
+
+    def database(self, release: str | None = None) -> tuple[Store, str]:
+        """Where a release's marts are; by default the current one's."""
+        published = self.store("published")
+        if release is None:
+            pointer = published.get(POINTER)
+            if pointer is None:
+                raise TailraceError(f"Nothing is published in {published.url} yet. Run `tailrace run`.")
+            current = json.loads(pointer)
+            check_format(current, published.url)
+            release = current["release"]
+        key = f"releases/{release}/fleet.duckdb"
+        if "/" in str(release) or not published.stat(key):
+            raise UsageError(f'There is no release "{release}". `tailrace status` lists them.')
+        return published, key
