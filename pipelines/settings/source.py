@@ -1,12 +1,74 @@
 """[[source]]: how to read files that cannot explain themselves."""
 
-from datetime import datetime
-from typing import Literal
+import codecs
+import difflib
+import re
+from datetime import date, datetime
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import PositiveInt
+from pydantic import (
+    BeforeValidator,
+    NonNegativeInt,
+    StringConstraints,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
+from expectations.headers import columns_of, our_name
+from expectations.logs import CHANNEL_NAMES
+from expectations.tables import TABLES
 from pipelines.settings.recording import RecordingKeys
 from pipelines.settings.section import Section, Timezone
+
+COUNTED_FORMATS = ("excel", "unix", "unix_ms")
+
+
+def _as_text(value: Any) -> Any:
+    """TOML gives a bare 1 or 2025-01-31 as a number or a date."""
+    return str(value) if isinstance(value, int | date) and not isinstance(value, bool) else value
+
+
+Name = Annotated[str, BeforeValidator(_as_text), StringConstraints(strip_whitespace=True, min_length=1)]
+
+
+def _place(value: Any) -> str | int:
+    if (isinstance(value, str) and value.strip()) or (type(value) is int and value > 0):
+        return value.strip() if isinstance(value, str) else value
+    raise ValueError("give a name in quotation marks, or a position counted from 1")
+
+
+def _constant(value: Any) -> Any:
+    if not isinstance(value, str | int | float | date):
+        raise ValueError("give a number, a date or text")
+    return str(value) if isinstance(value, bool | date) else value
+
+
+Place = Annotated[str | int, BeforeValidator(_place)]
+
+
+def _tables(glob: str) -> list[str]:
+    """The tables whose files a glob can match."""
+    folder, slash, _ = glob.removeprefix("landing/").partition("/")
+    return [name for name in TABLES if fnmatchcase(name, folder if slash else re.sub(r"\*.*", "*", folder))]
+
+
+def _check_names(names: list[str], glob: str | None) -> None:
+    tables = _tables(glob or "*")
+    if tables == ["recordings"]:
+        return  # channels keep their own names
+    seen: dict[str, str] = {}
+    for name in names:
+        found = next(filter(None, (our_name(table, name) for table in tables)), None)
+        if not found:
+            known = sorted({column.name for table in tables for column in columns_of(table)})
+            close = difflib.get_close_matches(name, known, n=1, cutoff=0.5)
+            remedy = f"Did you mean {close[0]}, or that with another unit" if close else "See docs/inputs.md"
+            where = f"of {tables[0]}" if len(tables) == 1 else "of ours"
+            raise ValueError(f"{name} is not a column {where}. {remedy}")
+        if (other := seen.setdefault(found.column.name, name)) != name:
+            raise ValueError(f"{other} and {name} are the same column. Remove one")
 
 
 class Matrix(Section):
@@ -16,13 +78,14 @@ class Matrix(Section):
 
 
 class Source(RecordingKeys):
-    match: str
-    unit_id: str | None = None
-    model_id: str | None = None
-    area: str | None = None
+    match: Name
+    unit_id: Name | None = None
+    model_id: Name | None = None
+    area: Name | None = None
     timezone: Timezone | None = None
-    sheet: str | PositiveInt | None = None
-    header_row: int | None = None
+    sheet: Place | None = None
+    # 0 says that there is no header.
+    header_row: NonNegativeInt | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_format: str | None = None
@@ -30,6 +93,75 @@ class Source(RecordingKeys):
     stamp: Literal["start", "end"] = "start"
     on_change: bool = False
     matrix: Matrix | None = None
-    columns: dict[str, str | PositiveInt] = {}
-    constants: dict[str, float | str] = {}
-    tags: dict[str, str] = {}
+    columns: dict[str, Place] = {}
+    constants: dict[str, Annotated[float | str, BeforeValidator(_constant)]] = {}
+    tags: dict[str, Name] = {}
+
+    @field_validator("match")
+    @classmethod
+    def _under_landing(cls, glob: str) -> str:
+        glob = glob.replace("\\", "/").removeprefix("./")
+        if not _tables(glob):
+            raise ValueError(
+                f'"{glob}" matches no file. Start it with a folder of landing/: {", ".join(TABLES)}'
+            )
+        return glob
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            codecs.lookup(name)
+            b"text".decode(name, errors="replace")
+        except (LookupError, ValueError):
+            raise ValueError(
+                f'"{name}" is not an encoding. Use one such as "utf-8", "cp1252" or "cp850"'
+            ) from None
+        return name
+
+    @field_validator("date_format")
+    @classmethod
+    def _whole_date(cls, form: str) -> str:
+        codes = re.findall(r"%[-.:#\d]*(.?)", form)
+        whole = set(codes) & set("Fs") or (
+            set(codes) & set("Yy") and ("j" in codes or (set(codes) & set("de") and set(codes) & set("mbB")))
+        )
+        if form not in COUNTED_FORMATS and (not whole or set(codes) - set("YymbBdejaAHIMSfpzZFTRs%")):
+            raise ValueError(
+                f'"{form}" is not a date format. Write it like "%d/%m/%Y %H:%M", with a day, a month and a year, '
+                f"or use one of {', '.join(COUNTED_FORMATS)}"
+            )
+        return form
+
+    @field_validator("columns", "constants", "tags")
+    @classmethod
+    def _our_names(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        _check_names(list(given), info.data.get("match"))
+        for name in given if info.field_name == "tags" else ():
+            found = our_name("logs", name)
+            if not found or found.column.name not in CHANNEL_NAMES:
+                raise ValueError(f"{name} is not a channel of logs. Name other columns in [source.columns]")
+        return given
+
+    @field_validator("matrix")
+    @classmethod
+    def _our_axes(cls, matrix: Matrix, info: ValidationInfo) -> Matrix:
+        names = [matrix.across, matrix.down, matrix.values]
+        if len(set(names)) < len(names):
+            raise ValueError("across, down and values must be three different columns")
+        _check_names(names, info.data.get("match"))
+        return matrix
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        owners = {TABLES[table].owner for table in _tables(self.match)}
+        for key in ("unit_id", "model_id", "area"):
+            if getattr(self, key) and key not in owners:
+                raise ValueError(f'{key} does not apply to the files that "{self.match}" matches. Remove it')
+        if self.on_change and self.stamp == "end":
+            raise ValueError(
+                'a value stored on_change starts at its time, so stamp = "end" cannot hold. Remove one'
+            )
+        if self.matrix and self.columns:
+            raise ValueError("a matrix has no [source.columns]. Remove one of the two")
+        return self

@@ -1,0 +1,160 @@
+"""Which declared column a header names, and in what unit."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from importlib.resources import files
+from typing import Any
+
+from expectations.declaration import Column
+from expectations.measures import Measure, fold, is_money, measure, stem, words
+from expectations.register import TAPS
+from expectations.tables import TABLES
+
+_DATE = Column("date", "The day, where the time of day has a column of its own.", "time")
+# Columns that help to read a table but are not kept.
+AIDS = {
+    "logs": (
+        _DATE,
+        Column("tag", "The channel that a row of a long log is about.", "text"),
+        Column("value", "The value in a long log."),
+        Column("measure", "The value's unit in a long log.", "text"),
+        Column("quality", "Whether the row's values are good.", "text"),
+    ),
+    "events": (_DATE,),
+    "prices": (_DATE, Column("currency", "The price's currency.", "text")),
+}
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+# Words in a header that change neither its meaning nor its unit.
+_FILLERS = frozenset({"avg", "average", "mean", "net", "smp", "actual", "measured", "clearance", "gap"})
+_ZONE = re.compile(
+    r"(?<![a-z])(?:(?:utc|gmt) ?(?P<sign>[-+−]) ?(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?"
+    r"|(?P<name>utc|gmt|[cew]es?t(?:/[cew]es?t)?|mes?z)(?![a-z]))",
+    re.IGNORECASE,
+)
+_ZONE_NAMES = {"c": "Europe/Berlin", "m": "Europe/Berlin", "e": "Europe/Helsinki", "w": "Europe/Lisbon"}
+
+
+@dataclass(frozen=True)
+class Match:
+    """A header's column. `measure` is None where the header states no unit, or the `unknown` one."""
+
+    column: Column
+    measure: Measure | None = None
+    unknown: str | None = None
+    own_name: bool = False
+
+
+@cache
+def _synonyms() -> dict[str, Any]:
+    return tomllib.loads(files("expectations").joinpath("synonyms.toml").read_text("utf-8"))
+
+
+@cache
+def spellings(subject: str) -> dict[str, str]:
+    """Our value for each folded spelling, for one of the `values` in synonyms.toml."""
+    listed = _synonyms()["values"].get(subject, {})
+    return {
+        key: ours for ours, text in listed.items() for one in (ours, *text.split(",")) if (key := fold(one))
+    }
+
+
+def columns_of(table: str) -> tuple[Column, ...]:
+    return (*TABLES[table].columns, *AIDS.get(table, ()))
+
+
+@cache
+def _names(table: str) -> dict[str, list[Column]]:
+    listed = [*_synonyms()["headers"].items(), *_synonyms()["tables"].get(table, {}).items()]
+    listed += [(k.format(n=tap), text.format(n=tap)) for k, text in listed if "{n}" in k for tap in TAPS]
+    names: dict[str, list[Column]] = {}
+    for column in columns_of(table):
+        keys = {column.name, stem(column)} | ({"date"} if column.name.endswith("ed_on") else set())
+        others = [one for key, text in listed if key in keys for one in (key, *text.split(","))]
+        for spelling in {fold(one) for one in (stem(column), *others)} - {fold(column.name)} | {
+            fold(stem(column))
+        }:
+            names.setdefault(spelling, []).append(column)
+    return names
+
+
+def _splits(parts: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    """Each way to cut a header into name and unit, longest name first. Only a long name may touch its unit."""
+    key = "".join(parts)
+    between = {len("".join(parts[:count])) for count in range(1, len(parts))}
+    for at in range(min(len(key), 40), 0, -1):
+        if at == len(key) or at in between or at > 2:
+            yield key[:at], key[at:]
+
+
+def zone_in(header: str) -> str | None:
+    """The time zone that a header names: an IANA name, or an offset such as +02:00."""
+    if region := re.search(r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/-]+", header):
+        return region[0]
+    found = _ZONE.search(header)
+    if not found:
+        return None
+    if found["name"]:
+        return _ZONE_NAMES.get(found["name"][0].lower(), "UTC")
+    return f"{found['sign'].replace('−', '-')}{int(found['hours']):02}:{found['minutes'] or '00'}"
+
+
+@lru_cache(maxsize=8192)
+def match(table: str, header: str) -> tuple[Match, ...]:
+    """The columns that a header can name: one, or several if only a unit could tell them apart."""
+    if len(header) > 120:
+        return ()
+    brackets = [text.strip() for text in _BRACKETS.findall(header)]
+    parts = words(_BRACKETS.sub(" ", header))
+    if header.strip() == "#":
+        parts = ("no",)
+    elif not parts and table != "units" and len(brackets) == 1:
+        parts, brackets = words(brackets[0]), []
+    brackets = [text for text in brackets if fold(text) and fold(text) not in _FILLERS]
+    if zone_in(header):
+        timed = words(_ZONE.sub(" ", _BRACKETS.sub(" ", header))) or ("time",)
+        if found := [c for c in _names(table).get("".join(timed), ()) if c.kind in ("time", "date")]:
+            return (Match(found[0], own_name=True),)
+    for attempt in (parts, tuple(part for part in parts if part not in _FILLERS)):
+        for name, suffix in _splits(attempt):
+            dollar = "$" if "$" in header and suffix else ""
+            matches = [
+                one
+                for column in _names(table).get(name, ())
+                if (one := _with_unit(column, name, dollar + suffix, brackets))
+            ]
+            if matches:
+                return tuple([one for one in matches if not one.unknown] or matches[:1])
+    return ()
+
+
+def _with_unit(column: Column, name: str, suffix: str, brackets: list[str]) -> Match | None:
+    own = name == fold(stem(column))
+    if column.name == "time" and "s" in (suffix, *brackets):
+        return Match(column, Measure("s"), own_name=own)
+    if not column.unit and not is_money(column):
+        return None if suffix else Match(column, own_name=own)
+    stated = [measure(column, text) for text in brackets]
+    if suffix:
+        unit = measure(column, suffix) or measure(column, re.sub("^(in|en|em)", "", suffix))
+        if not unit:
+            return None
+        other = next((one for one in stated if one), unit)
+        if is_money(column) and not unit.currency and other.factor == unit.factor:
+            unit = other
+        if other.factor != unit.factor:
+            return Match(column, unknown=f"{unit.label} and {other.label}", own_name=own)
+        return Match(column, unit, own_name=own) if all(stated) else None
+    if not all(stated):
+        return Match(column, unknown=brackets[stated.index(None)], own_name=own)
+    return Match(column, stated[0] if stated else None, own_name=own)
+
+
+def our_name(table: str, name: str) -> Match | None:
+    """The column that a key of a [[source]] names: a declared name, or its stem with another unit."""
+    found = match(table, name)
+    if len(found) != 1 or not found[0].own_name or found[0].unknown:
+        return None
+    return found[0] if found[0].measure or name.lower() == found[0].column.name else None

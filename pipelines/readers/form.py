@@ -1,0 +1,90 @@
+"""Forms: values in labelled cells above a table, which hold for all its rows."""
+
+import re
+from collections.abc import Iterator
+
+from expectations.declaration import Table
+from expectations.headers import match
+from expectations.measures import is_measure
+from pipelines.errors import Refusal
+from pipelines.readers.grid import Line, Sheet
+from pipelines.readers.layout import Field, Layout, is_data
+
+# The columns that a label may give. A form's other labels, such as a rated head, describe the unit.
+LABELLED = {
+    "inspections": r"unit_id|inspected_on|vane_.*|upper_.*|lower_.*|overlap_mm",
+    "gate_tests": r".*",
+    "index_tests": r"unit_id|tested_on",
+}
+
+
+def _pairs(lines: list[Line], table: Table) -> Iterator[tuple[str, str, Line]]:
+    """Each label with its value: after a colon, in the next filled cell, or else in the cell below."""
+
+    def is_label(text: str) -> bool:
+        return text.endswith(":") or (len(text) > 1 and bool(match(table.name, text)))
+
+    for number, line in enumerate(lines):
+        filled = [(at, text) for at, text in enumerate(line.cells) if text]
+        under = lines[number + 1] if number + 1 < len(lines) else Line(0, [])
+        for place, (at, text) in enumerate(filled):
+            label, _, value = (part.strip() for part in re.sub("=", ":", text, count=1).partition(":"))
+            if not label or not match(table.name, label):
+                continue
+            after = [text for _, text in filled[place + 1 : place + 3]]
+            # Labels side by side have their values below.
+            across = len(filled) > 1 and sum(is_label(text) for _, text in filled) > len(filled) / 2 + 0.5
+            if not value and after and not is_label(after[0]) and not (across and not text.endswith(":")):
+                value = after[0]
+                if len(after) == 2 and is_measure(after[1]) and is_data(value):
+                    label = f"{label} ({after[1]})"
+                elif len(after) == 2 and is_measure(value) and is_data(after[1]):
+                    label, value = f"{label} ({value})", after[1]
+            elif (
+                not value
+                and under.row == line.row + 1
+                and not is_label(under.cell(at))
+                and ":" not in under.cell(at)[:-6]
+            ):
+                value = under.cell(at)
+            if value:
+                yield label, value, line
+
+
+def add_labels(layout: Layout, sheet: Sheet, table: Table) -> bool:
+    """Give the layout the labelled values above its header. True if there were any."""
+    if table.name not in LABELLED or not layout.header:
+        return False
+    labelled: dict[str, tuple[bool, Field]] = {}
+    for label, value, line in _pairs([line for line in sheet.head if line.row < layout.header.row], table):
+        found = match(table.name, label)[0]
+        name = found.column.name
+        if name in layout.fields or not re.fullmatch(LABELLED[table.name], name):
+            continue
+        if name == "unit_id" and is_measure(value) and value.isalpha() and len(value) > 1:
+            if value != "mm":  # "Unit: in" is about the readings
+                _state_unit(layout, table, value)
+            continue
+        if found.unknown:
+            layout.refused[label] = (
+                f'"{found.unknown}" is not a unit of {name}. Give it in {found.column.unit}.'
+            )
+            continue
+        own, field = found.own_name or len(label) > 10, Field(found.column, label, None, value, found.measure)
+        earlier_own, earlier = labelled.get(name, (False, None))
+        if earlier and earlier.constant != value and own == earlier_own:
+            raise Refusal(
+                f'The form gives {name} twice: "{earlier.constant}" and "{value}". Remove or rename one label.',
+                row=line.row,
+            )
+        if not earlier or own:
+            labelled[name] = own, field
+    layout.fields |= {name: field for name, (_, field) in labelled.items()}
+    return bool(labelled)
+
+
+def _state_unit(layout: Layout, table: Table, unit: str) -> None:
+    for name, field in layout.fields.items():
+        found = match(table.name, f"{field.header} ({unit})")
+        if found and found[0].measure and not field.measure:
+            layout.fields[name] = Field(field.column, field.header, field.index, measure=found[0].measure)

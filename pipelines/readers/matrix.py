@@ -1,0 +1,50 @@
+"""A hill chart as a matrix: one quantity across, one down, and a third in the cells."""
+
+import polars as pl
+
+from pipelines.errors import Refusal
+from pipelines.readers.grid import Grid, Sheet
+from pipelines.readers.numbers import looks_numeric
+from pipelines.settings.source import Matrix, Source
+
+
+def unfold(sheet: Sheet, source: Source, matrix: Matrix) -> tuple[Grid, Source]:
+    """The matrix as an ordinary table with a row for each cell, and the source that reads that table."""
+    axis = next(
+        (
+            line
+            for line in sheet.head
+            if line.row == source.header_row
+            or (not source.header_row and sum(map(looks_numeric, line.cells[1:])) >= 2)
+        ),
+        None,
+    )
+    below = [line for line in sheet.head if axis and line.row > axis.row]
+    down = next((at for line in below for at, text in enumerate(line.cells) if looks_numeric(text)), None)
+    if not axis or down is None:
+        raise Refusal(
+            "There is no matrix: a row of numbers, with rows below that each start with one. Check `matrix`."
+        )
+    across = {str(at): text for at, text in enumerate(axis.cells) if at > down and text}
+    cells = pl.concat(
+        [block.cells() for block in sheet.blocks(axis.row + 1, len(axis.cells))], how="diagonal"
+    )
+    kept = ["row", str(down), *({"flaw"} & set(cells.columns))]
+    points = (
+        cells.unpivot(list(across), index=kept)
+        # A zero stands where the machine was not tested.
+        .filter(~pl.col("value").str.contains(r"^0+([.,]0*)? ?%?$|^[-–—]+$"))
+        .sort("row", maintain_order=True)
+        .select(
+            "row",
+            pl.col("variable").replace_strict(across).alias("0"),
+            pl.col(str(down)).alias("1"),
+            pl.col("value").alias("2"),
+            *kept[2:],
+        )
+    )
+    names = {"0": [matrix.across], "1": [matrix.down], "2": [matrix.values]}
+    table = pl.concat([pl.DataFrame({"row": [axis.row], **names}), points], how="diagonal_relaxed")
+    columns = {matrix.across: 1, matrix.down: 2, matrix.values: 3}
+    grid = Grid(sheet.name, table, sheet.facts, sheet.delimiter)
+    return grid, source.model_copy(update={"columns": columns, "header_row": axis.row})

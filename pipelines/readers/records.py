@@ -1,0 +1,343 @@
+"""One layout's rows of a block, typed."""
+
+import numpy as np
+import polars as pl
+
+from expectations.frames import DTYPES, UTC_TIME
+from expectations.logs import CHANNEL_NAMES
+from pipelines.errors import Refusal
+from pipelines.readers import prices, tags, zones
+from pipelines.readers.cells import Findings, is_blank, to_flags, to_text
+from pipelines.readers.grid import Sheet
+from pipelines.readers.layout import Field, Layout
+from pipelines.readers.owners import stated_owner
+from pipelines.readers.plausibility import Plausibility, bounds, rated_values
+from pipelines.readers.quantities import NAN, Quantities
+from pipelines.readers.rows import Landed
+from pipelines.readers.stamps import DAY, Calendar
+from pipelines.readers.timing import Timing, Wall
+
+_UNREADABLE = {
+    "number": "This is not a number. Correct the cell, or leave it blank.",
+    "integer": "This is not a whole number. Correct the cell.",
+    "flag": "This is neither yes nor no. Write one of them, or leave it blank.",
+    "date": "This is not a date. Write it like 2025-01-31, or give date_format in a [[source]].",
+}
+
+
+class Records:
+    """Reads the blocks of a sheet in one layout, and remembers what the earlier ones settled."""
+
+    def __init__(self, landed: Landed, sheet: Sheet, layout: Layout, siblings: frozenset[str]) -> None:
+        self.layout, self._landed, self._sheet = layout, landed, sheet
+        self._table, self._log = landed.table, landed.table.name == "logs"
+        self._owner = stated_owner(landed, layout, sheet.name)
+        # The owners of the other sources on this sheet, whose rows are theirs to read.
+        self._siblings = siblings
+        self.tags = tags.Tags(layout) if self._log and tags.is_long(layout) else None
+        self.fields = {
+            name: one
+            for name, one in layout.fields.items()
+            if name in self._table.names
+            and not (self.tags and name in CHANNEL_NAMES and one.index is not None)
+        }
+        used = [*self.fields.values(), *([layout.fields["value"]] if self.tags else [])]
+        self.numeric = [one.index for one in used if one.column.kind == "number" and one.index is not None]
+        self.quantities = Quantities(landed, sheet, layout, self.numeric)
+        self.timing = Timing(landed, sheet, layout) if "time" in layout.fields else None
+        self.calendars: dict[str, Calendar] = {}
+        self._judges: dict[str | None, Plausibility] = {}
+        # The header and the reason, for each owner's column whose values do not fit its unit.
+        self.refused: dict[tuple[str | None, str], tuple[str, str]] = {}
+        self.owners: set[str | None] = set()
+        self._interval = 0
+        # Each column of numbers, with the unit that it was read in.
+        self.units_read: dict[str, Field] = {}
+
+    def _judge(self, owner: str | None) -> Plausibility:
+        if owner not in self._judges:
+            unit = (
+                (self._landed.units or {}).get(owner or "")
+                if self._table.name in ("logs", "index_tests")
+                else None
+            )
+            self._judges[owner] = Plausibility(rated_values(unit))
+        return self._judges[owner]
+
+    def read(self, cells: pl.DataFrame, wall: Wall | None, last: bool, findings: Findings) -> pl.DataFrame:
+        """The rows that this layout takes. A row that it cannot use goes to `findings` instead."""
+        rows, owner_name = cells["row"], self._table.owner
+        owners, lost = self._owners(cells, findings)
+        single = None if isinstance(owners, pl.Series) else owners
+        columns: dict[str, pl.Series | pl.Expr] = {"sheet": pl.lit(self._sheet.name, pl.String), "row": rows}
+        if owner_name and owners is not None:
+            columns[owner_name] = owners if isinstance(owners, pl.Series) else pl.lit(owners)
+        for name, one in self.fields.items():
+            if name not in (owner_name, "time", "end"):
+                columns[name], failed = self._column(one, cells, single, findings)
+                if failed is not None and (one.column.required or one.column.decisive):
+                    lost.append(failed)
+        series = [owners] if isinstance(owners, pl.Series) else []
+        if self.tags:
+            columns |= self._channels(self.tags, cells, single, findings, lost)
+            series.append(cells[str(self.layout.index("tag"))])
+        if (at := self.layout.index("sequence")) is not None:
+            # ENTSO-E lists a second, local auction beside the coupled one.
+            lost.append(cells[str(at)].str.contains("[2-9]").arg_true())
+            series.append(cells[str(at)])
+        frame = cells.select(**columns)
+        if self.timing and wall:
+            key = (
+                pl.select(
+                    pl.struct([one.alias(str(n)) for n, one in enumerate(series)]).rank("dense")
+                ).to_series()
+                if len(series) > 1
+                else next(iter(series), None)
+            )
+            frame = self._timed(frame, self.timing, wall, owners, key, last, findings, lost)
+        if self._log and (at := self.layout.index("quality")) is not None:
+            bad = tags.is_bad(cells[str(at)].str.strip_chars())
+            findings.missing.update({"bad quality": int(bad.sum())} if bad.any() else {})
+            channels = pl.col(name for name in CHANNEL_NAMES if name in frame.columns)
+            frame = frame.with_columns(
+                pl.when(channels.is_null() | ~bad).then(channels).otherwise(NAN).name.keep()
+            )
+        if self._table.name == "prices":
+            frame = self._priced(frame, cells)
+        if any(map(len, lost)):
+            frame = frame.filter(~pl.int_range(pl.len()).is_in(pl.concat(lost).cast(pl.Int64).implode()))
+        frame = self._plausible(frame, single, last, findings)
+        source = self.layout.source
+        if source and source.stamp == "end" and self._table.merges:
+            frame = self._from_interval_ends(frame)
+        return frame.with_columns(on_change=True) if self._log and source and source.on_change else frame
+
+    def _texts(self, one: Field, cells: pl.DataFrame) -> pl.Series:
+        if one.index is not None:
+            return cells[str(one.index)]
+        numeric = isinstance(one.constant, float) and one.column.kind == "number"
+        constant = f"{one.constant:.15g}" if isinstance(one.constant, float) else one.constant
+        return pl.Series([one.constant if numeric else constant])
+
+    def _owners(
+        self, cells: pl.DataFrame, findings: Findings
+    ) -> tuple[pl.Series | str | None, list[pl.Series]]:
+        """The owner of each row, or of all; and the positions of the rows that are someone else's."""
+        one = self.fields.get(self._table.owner or "")
+        stated, by = self._owner or (None, "")
+        if not one:
+            return stated, []
+        owners = to_text(self._texts(one, cells), one.column)
+        if one.column.name == "area":
+            owners = owners.replace({text: prices.area_code(text) for text in owners.drop_nulls().unique()})
+        if not stated:
+            return owners[0] if one.index is None or (
+                len(owners) and owners.eq_missing(owners[0]).all() and owners[0]
+            ) else owners, []
+        others = (owners != stated).fill_null(False)
+        wrong = others & ~owners.is_in(list(self._siblings)).fill_null(False)
+        remedy = f'but {by} says "{stated}". Move the file, or correct one of them.'
+        if len(owners) and wrong.all():
+            raise Refusal(f'The file says "{owners[0]}", {remedy}', column=one.header)
+        if one.index is None:
+            return stated, [pl.int_range(cells.height * others[0], dtype=pl.UInt32, eager=True)]
+        findings.add(
+            cells["row"].filter(wrong),
+            one.header,
+            owners.filter(wrong),
+            f"The row names this {one.column.name}, {remedy}",
+        )
+        return stated, [others.arg_true()]
+
+    def _column(
+        self, one: Field, cells: pl.DataFrame, owner: str | None, findings: Findings
+    ) -> tuple[pl.Series | pl.Expr, pl.Series | None]:
+        """A field's values, and the positions of its unreadable cells."""
+        texts, kind, failed = self._texts(one, cells), one.column.kind, None
+        if kind == "text":
+            values = to_text(texts, one.column)
+        elif kind == "number":
+            quantity = self.quantities.read(
+                texts, one, cells, findings, bounds(one.column, self._judge(owner).rated)
+            )
+            values, failed = quantity.values, quantity.unreadable
+            self.units_read[one.column.name] = quantity.field
+        else:
+            values = self._other(one, texts)
+            blanks = [text for text in texts.filter(values.is_null()).drop_nulls().unique() if is_blank(text)]
+            failed = (values.is_null() & ~texts.is_in(blanks)).fill_null(False).arg_true()
+        if one.index is not None:
+            if failed is not None:
+                findings.add(cells["row"].gather(failed), one.header, texts.gather(failed), _UNREADABLE[kind])
+            return values, failed
+        if failed is not None and len(failed):
+            if one.column.required:
+                raise Refusal(f'{one.header} is "{one.constant}". {_UNREADABLE[kind]}')
+            findings.add_whole(one.header, _UNREADABLE[kind], str(one.constant))
+        return pl.lit(values[0], DTYPES[kind]), None
+
+    def _other(self, one: Field, texts: pl.Series) -> pl.Series:
+        if one.column.kind == "flag":
+            return to_flags(texts)
+        if one.column.kind == "integer":
+            return texts.str.extract(r"^(?:(?i:vane|no\.?|nr\.?|#|v) ?)?([-+]?\d{1,9})(?:[.,]0{0,2})?$").cast(
+                pl.Int64, strict=False
+            )
+        calendar = self.calendars.setdefault(
+            one.header, Calendar(one.header, self.layout.source, dates_only=True)
+        )
+        return (calendar.read(texts).value // DAY).cast(pl.Int32).cast(pl.Date)
+
+    def _channels(
+        self,
+        known: tags.Tags,
+        cells: pl.DataFrame,
+        owner: str | None,
+        findings: Findings,
+        lost: list[pl.Series],
+    ) -> dict[str, pl.Series]:
+        """A long log's values, each in its tag's column."""
+        tag, value, unit = (self.layout.index(name) for name in ("tag", "value", "measure"))
+        keyed = cells.with_row_index().with_columns(
+            tag=pl.col(str(tag)), unit=pl.lit(None) if unit is None else pl.col(str(unit))
+        )
+        columns: dict[str, pl.Series] = {}
+        for (name, spelling), part in keyed.partition_by("tag", "unit", as_dict=True).items():
+            one = known.channel(name.strip(), spelling) if name else None
+            if not name:
+                findings.add(
+                    part["row"], self.layout.fields["tag"].header, None, "The row has no tag. Add it."
+                )
+            if not one:
+                lost.append(part["index"])
+                continue
+            quantity = self.quantities.read(
+                part[str(value)], one, part, findings, bounds(one.column, self._judge(owner).rated)
+            )
+            if quantity.unreadable is not None:
+                bad = part[quantity.unreadable]
+                findings.add(bad["row"], one.header, bad[str(value)], _UNREADABLE["number"])
+            self.units_read[one.column.name] = quantity.field
+            empty = pl.repeat(None, cells.height, dtype=pl.Float64, eager=True)
+            columns[one.column.name] = columns.get(one.column.name, empty).scatter(
+                part["index"], quantity.values.fill_null(NAN)
+            )
+        return columns
+
+    def _timed(
+        self,
+        frame: pl.DataFrame,
+        timing: Timing,
+        wall: Wall,
+        owners: pl.Series | str | None,
+        series: pl.Series | None,
+        last: bool,
+        findings: Findings,
+        lost: list[pl.Series],
+    ) -> pl.DataFrame:
+        utc, reasons = timing.utc(wall, owners, series, last)
+        if reasons is not None:
+            bad = utc.is_null()
+            if any(map(len, lost)):
+                bad = bad.scatter(pl.concat(lost), False)
+            if self._table.name == "prices":
+                # Exports keep an empty row for the hour that the clocks skip.
+                bad &= frame["price_per_mwh"].is_not_null() | wall.times.value.is_null()
+            reasons = reasons.set(wall.texts.is_null(), "The row has no time. Add it, or remove the row.")
+            findings.add(
+                frame["row"].filter(bad), timing.calendar.header, wall.texts.filter(bad), reasons.filter(bad)
+            )
+            lost.append(utc.is_null().arg_true())
+        frame = frame.with_columns(time=utc.cast(UTC_TIME))
+        if wall.ends:
+            zone = "UTC" if wall.ends.absolute.all() else timing.zone(None)
+            frame = frame.with_columns(
+                end=prices.period_ends(utc, wall.ends.value, wall.ends.absolute, zone).cast(UTC_TIME)
+            )
+        return frame
+
+    def _priced(self, frame: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
+        currency, price = self.layout.fields.get("currency"), self.fields["price_per_mwh"]
+        if currency and not (price.measure and price.measure.currency):
+            codes = self._texts(currency, cells).fill_null(strategy="forward").fill_null(strategy="backward")
+            rates = {
+                code: float(prices.exchange_rate(code, self._landed.settings, currency.header))
+                for code in codes.drop_nulls().unique()
+            }
+            if rates:
+                frame = frame.with_columns(
+                    pl.col("price_per_mwh") * pl.lit(codes.replace_strict(rates)).first()
+                    if currency.index is None
+                    else pl.col("price_per_mwh") * codes.replace_strict(rates)
+                )
+        return prices.widen_hourly(frame)
+
+    def _plausible(
+        self, frame: pl.DataFrame, single: str | None, last: bool, findings: Findings
+    ) -> pl.DataFrame:
+        """The frame without the columns whose values do not fit their unit."""
+        judged = {
+            name: one for name, one in self.units_read.items() if one.index is not None and one.column.unit
+        }
+        several = (
+            single is None and self._table.name in ("logs", "index_tests") and "unit_id" in frame.columns
+        )
+        parts = (
+            {key[0]: part for key, part in frame.partition_by("unit_id", as_dict=True).items()}
+            if several
+            else {single: frame}
+        )
+        self.owners.update(parts)
+        for owner, part in parts.items():
+            for name in judged.keys() & set(part.columns):
+                self._judge(owner).add(name, part[name])
+        for owner, judge in self._judges.items():
+            for name, one in judged.items():
+                if (owner, name) not in self.refused and (reason := judge.verdict(one, last)):
+                    if one.column.required or one.column.decisive:
+                        raise Refusal(reason, column=one.header)
+                    findings.add_whole(one.header, f"{owner}: {reason}" if several else reason)
+                    self.refused[owner, name] = one.header, reason
+        for owner, name in self.refused:
+            if name in frame.columns:
+                theirs = pl.col("unit_id") == owner if several else pl.lit(owner == single)
+                frame = frame.with_columns(pl.when(theirs).then(None).otherwise(pl.col(name)).alias(name))
+        return frame
+
+    def _from_interval_ends(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Move each time back to the start of its interval. Channels at other rates get rows of their own."""
+        if "end" in frame.columns or frame.is_empty():
+            return frame
+        channels = [name for name in frame.columns if name in CHANNEL_NAMES]
+        moved = []
+        for part in (
+            frame.partition_by(self._table.owner or "") if self._table.owner in frame.columns else [frame]
+        ):
+            ends = part["time"].to_physical().to_numpy()
+            rates: dict[float, list[str]] = {}
+            for name in channels:
+                times = (
+                    np.unique(ends[part[name].is_not_null().to_numpy()]) if part[name].has_nulls() else ends
+                )
+                steps = np.abs(np.diff(times))
+                rates.setdefault(float(np.median(steps)) if len(steps) else 0, []).append(name)
+            for names in rates.values() if len(rates) > 1 else [[]]:
+                some = (
+                    part.drop(set(channels) - set(names)).filter(
+                        pl.any_horizontal(pl.col(names).is_not_null())
+                    )
+                    if names
+                    else part
+                )
+                if some.is_empty():
+                    continue
+                ends = some["time"].to_physical().to_numpy()
+                starts = zones.interval_starts(ends, self._interval)
+                self._interval = int(ends[-1] - starts[-1])
+                if not self._interval:
+                    raise Refusal(
+                        'With stamp = "end", one time alone does not say how long its interval is. Export more rows.'
+                    )
+                end = {} if self._log else {"end": pl.col("time")}
+                moved.append(some.with_columns(**end, time=pl.Series(starts).cast(UTC_TIME)))
+        return pl.concat(moved, how="diagonal") if moved else frame.clear()

@@ -1,0 +1,114 @@
+"""One date or time, in any of its usual spellings."""
+
+import re
+from datetime import datetime, timedelta
+from typing import Literal, NamedTuple
+
+from expectations.headers import spellings
+from expectations.measures import fold
+
+Order = Literal["dmy", "mdy", "ymd"]
+EPOCH = datetime(1970, 1, 1)
+MICROSECOND = timedelta(microseconds=1)
+YEARS = range(1900, 2200)
+
+_WORD = r"[^\W\d_]{3,12}"
+_YEAR = r"(?P<Y>\d{4}|\d\d(?!:))(?!\d)"
+_DATES = (
+    r"(?P<Y>\d{4})(?P<mark>[-/. ])(?P<m>\d\d?)(?P=mark)(?P<d>\d\d?)(?!\d)",
+    rf"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?{_YEAR}",
+    r"(?P<Y>\d{4})(?P<m>\d\d)(?P<d>\d\d)",
+    rf"(?P<d>\d\d?)(?:st|nd|rd|th|er|\.)?[-/ ]*(?:de |of )?(?P<b>{_WORD})\.?[-/, ]*(?:de )?{_YEAR}",
+    rf"(?P<b>{_WORD})\.?[-/ ]+(?P<d>\d\d?)(?:st|nd|rd|th)?[-/, ]+{_YEAR}",
+    rf"(?P<Y>\d{{4}})[-/ ](?P<b>{_WORD})[-/ ](?P<d>\d\d?)(?!\d)",
+)
+_CLOCK = (
+    r"(?:[T_\s,:.-]*(?:(?:klo|kl\.?|um|at|à|às)\s)?(?P<H>\d\d?)(?:(?:[:.h]|(?<=\d\d))(?P<M>\d\d)"
+    r"(?:[:.]?(?P<S>\d\d)(?P<f>[.,:]\d{1,9})?)?|(?=\s?[ap]\.?\s?m)|h)(?:\s?(?P<p>[ap]\.?\s?m\.?))?(?:\sUhr)?)?"
+)
+_ZONE = r"\s*\(?(?P<Z>[A-Z]{1,4})?\s?(?P<z>[-+]\d\d?(?::?\d\d)?)?\)?(?:\[[\w/]+\])?"
+_PATTERNS = [
+    re.compile(rf"'?(?:[^\W\d_]{{2,12}}\.?,?\s)??{date}{_CLOCK}{_ZONE}", re.IGNORECASE) for date in _DATES
+]
+# Abbreviations with one meaning. CST, IST and the like have several.
+_ZONES = {
+    **dict.fromkeys(("Z", "UTC", "GMT", "WET"), 0),
+    **dict.fromkeys(("CET", "MEZ", "WEST", "BST"), 1),
+    **dict.fromkeys(("CEST", "MESZ", "EET"), 2),
+    **{"EEST": 3, "BRT": -3, "EDT": -4, "EST": -5, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8},
+}
+
+
+class Stamp(NamedTuple):
+    """The clock's reading in microseconds since 1970, and its offset from UTC if it names one."""
+
+    wall: int
+    offset: int | None
+
+
+def shape(text: str) -> re.Match[str] | None:
+    """The parts of a date or time. Groups `first` and `second` are a day and a month in unknown order."""
+    if len(text) > 80:
+        return None
+    return next((found for pattern in _PATTERNS if (found := pattern.fullmatch(text))), None)
+
+
+def _letters(order: Order | None) -> dict[str, str]:
+    """The strptime letter of each group that has another than its name."""
+    return dict(zip(("first", "second", "Y"), (order or "dmy").replace("y", "Y"), strict=True))
+
+
+def parse(text: str, order: Order | None) -> Stamp | None:
+    """
+    >>> parse("1 Jan 1970 12:00:01 AM +01:00", None)
+    Stamp(wall=1000000, offset=3600000000)
+    """
+    found = shape(text)
+    if not found:
+        return None
+    part = found.groupdict()
+    if "first" in part:
+        part |= {letter: found[group] for group, letter in _letters(order).items()}
+    year = int(part["Y"]) + (0 if len(part["Y"]) == 4 else 2000 if int(part["Y"]) < 69 else 1900)
+    month = part.get("m") or spellings("month").get(fold(part["b"]))
+    hour, minute, second = (int(part[name] or 0) for name in "HMS")
+    if part["p"]:
+        if hour > 12:
+            return None
+        hour = hour % 12 + 12 * (part["p"][0] in "pP")
+    if not month or year not in YEARS or minute > 59 or second > 60 or (hour, minute, second) > (24, 0, 0):
+        return None
+    try:
+        day = datetime(year, int(month), int(part["d"]))
+    except ValueError:
+        return None
+    wall = (day - EPOCH) // MICROSECOND + (hour * 3600 + minute * 60 + second) * 10**6
+    wall += int((part["f"] or ".")[1:7].ljust(6, "0"))
+    if part["z"] and part["H"]:
+        digits = part["z"][1:].replace(":", "")
+        hours, minutes = (int(digits), 0) if len(digits) < 3 else divmod(int(digits), 100)
+        sign = -1 if part["z"][0] == "-" else 1
+        return Stamp(wall, sign * (hours * 60 + minutes) * 60 * 10**6) if hours <= 14 else None
+    if part["z"] or (part["Z"] and part["Z"].upper() not in _ZONES):
+        return None
+    return Stamp(wall, _ZONES[part["Z"].upper()] * 3600 * 10**6 if part["Z"] else None)
+
+
+def strptime_format(text: str, order: Order | None) -> str | None:
+    """A format for the texts that are spelt like this one. The caller checks it against `parse`.
+
+    >>> strptime_format("13.2.2024 01:30", "dmy")
+    '%d.%m.%Y %H:%M'
+    """
+    found = shape(text)
+    if not found:
+        return None
+    letters = _letters(order) if "first" in found.groupdict() else {}
+    codes = {"f": "%.f", "z": "%#z", "H": "%I" if found["p"] else "%H"}
+    groups = [name for name, part in found.groupdict().items() if part and name not in ("mark", "Z")]
+    for name in sorted(groups, key=found.start, reverse=True):
+        code = codes.get(name) or f"%{letters.get(name, name)}"
+        if code == "%Y" and len(found[name]) < 4:
+            code = "%y"
+        text = text[: found.start(name)] + code + text[found.end(name) :]
+    return text

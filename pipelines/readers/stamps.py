@@ -1,0 +1,273 @@
+"""A column of dates or times. Its first cell gives a fast format, and what that misses is read one by one."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from datetime import UTC
+
+import polars as pl
+
+from pipelines.errors import Refusal
+from pipelines.readers import spellings
+from pipelines.readers.numbers import to_numbers
+from pipelines.readers.spellings import EPOCH, MICROSECOND, Order
+from pipelines.settings.source import Source
+
+SECOND = 10**6
+DAY = 86_400 * SECOND
+_FIRST, _LAST = (-70 * 365 * DAY, 230 * 365 * DAY)
+# Counts of time: microseconds to a step, and where 0 is.
+_COUNTS = {"excel": (DAY, -25_569 * DAY), "unix": (SECOND, 0), "unix_ms": (1000, 0)}
+_DAY_AND_MONTH = re.compile(r"\D{0,14}(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+_ORDERS: dict[Order, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+# Dates that contradict the rest are typing errors up to this share, and a mix of two orders above it.
+SLIPS = 0.05
+# Below this many cells, finding a format costs more than it saves.
+FEW = 40
+
+
+@dataclass(frozen=True)
+class Times:
+    """Microseconds since 1970, null where unreadable: UTC where `absolute`, elsewhere the local clock's."""
+
+    value: pl.Series
+    absolute: pl.Series
+
+
+@dataclass
+class Calendar:
+    """Reads one column's times, block by block, and remembers what the earlier blocks settled."""
+
+    header: str
+    source: Source | None = None
+    # Further cells of the column, from the blocks to come.
+    ahead: Callable[[], Iterable[str]] = tuple
+    in_seconds: bool = False
+    dates_only: bool = False
+    workbook: bool = False
+    order: Order | None = None
+    described: str = ""
+    notes: list[str] = field(default_factory=list)
+    _count: str | None = None
+
+    def __post_init__(self) -> None:
+        self._stated = self.source.date_format if self.source else None
+        if self._stated in _COUNTS:
+            self._count, self._stated = self._stated, None
+        elif self._stated:
+            first = re.search("%-?([demyY])", self._stated)
+            orders: dict[str, Order] = {"d": "dmy", "e": "dmy", "m": "mdy", "y": "ymd"}
+            self.order = orders.get(first[1] if first else "")
+
+    def read(self, texts: pl.Series) -> Times:
+        some = texts.head(FEW).drop_nulls() if not texts.has_nulls() else texts.drop_nulls().head(FEW)
+        if not self._stated and (self._count or self._counts_time(some, texts)):
+            return self._counted(texts)
+        value = pl.repeat(None, len(texts), dtype=pl.Int64, eager=True)
+        absolute = pl.repeat(False, len(texts), eager=True)
+        left, at = texts, None
+        for attempt in range(4):
+            fast = self._fast(left, texts, stated=attempt == 0)
+            if fast is None:
+                continue
+            if at is None:
+                value, absolute = fast[0], pl.repeat(fast[1], len(texts), eager=True)
+            else:
+                value.scatter(at, fast[0])
+                absolute.scatter(at, fast[1])
+            if value.null_count() == texts.null_count():
+                return Times(value, absolute)
+            at = (value.is_null() & texts.is_not_null()).arg_true()
+            left = texts.gather(at)
+        distinct = left.drop_nulls().unique(maintain_order=True).to_list()
+        self._settle_order(distinct, texts)
+        stamps = {text: stamp for text in distinct if (stamp := spellings.parse(text.strip(), self.order))}
+        self._check_order([text for text in distinct if text not in stamps], left, texts)
+        if stamps:
+            self.described = self.described or spellings.strptime_format(next(iter(stamps)), self.order) or ""
+            instants = [wall - (0 if self.dates_only else offset or 0) for wall, offset in stamps.values()]
+            fixed = [stamp.offset is not None for stamp in stamps.values()]
+            at = pl.int_range(len(texts), eager=True) if at is None else at
+            value.scatter(
+                at, left.replace_strict(list(stamps), instants, default=None, return_dtype=pl.Int64)
+            )
+            absolute.scatter(
+                at, left.replace_strict(list(stamps), fixed, default=False, return_dtype=pl.Boolean)
+            )
+        return Times(value, absolute)
+
+    def _fast(self, left: pl.Series, texts: pl.Series, stated: bool) -> tuple[pl.Series, bool] | None:
+        """What one format reads of the texts, and whether that is UTC."""
+        offset = None
+        if stated:
+            form = self._stated and self._stated.replace(".%f", "%.f")
+        elif len(left) < FEW or self.dates_only:
+            return None
+        else:
+            first = next((text for text in left.head(FEW) if text and spellings.shape(text)), "")
+            self._settle_order([first], texts)
+            form, expected = spellings.strptime_format(first, self.order), spellings.parse(first, self.order)
+            if not form or not expected:
+                return None
+            offset = expected.offset
+            if (
+                not (probe := _strptime(pl.Series([first]), form, offset))
+                .eq(expected.wall - (offset or 0))
+                .any()
+                or probe.has_nulls()
+            ):
+                return None
+        if not form:
+            return None
+        self.described = self.described or form
+        return _strptime(left, form, offset), offset is not None or bool(re.search("%[#:]?z", form))
+
+    def _settle_order(self, some: list[str], texts: pl.Series) -> None:
+        """Decide between day first and month first, if any of `some` needs it."""
+        if self.order or not any(map(_DAY_AND_MONTH.match, some)):
+            return
+        counts = texts.str.slice(
+            0, 10 if some[0][:1].isdigit() and " " not in some[0][:6] else 26
+        ).value_counts(name="#")
+        dates = [
+            (found, count)
+            for text, count in counts.drop_nulls().rows()
+            if (found := _DAY_AND_MONTH.match(text))
+        ]
+        votes: Counter[Order | None] = Counter()
+        for found, count in dates:
+            votes[_shown(found)] += count
+        example = next(text for text in some if _DAY_AND_MONTH.match(text))
+        if min(votes["dmy"], votes["mdy"]) > SLIPS * votes.total():
+            raise self._mixed()
+        if self.workbook and not votes[None]:
+            self._check_converted(texts)
+        if not dates or (dates[0][0][2] == "-" and all(len(found[4]) == 2 for found, _ in dates)):
+            raise self._undecided(example, "day first or year first", "dmy", "ymd")
+        if votes["dmy"] != votes["mdy"]:
+            self.order = "dmy" if votes["dmy"] > votes["mdy"] else "mdy"
+        elif all(found[2] == "." for found, _ in dates):
+            self.order = "dmy"  # no country writes the month first with dots
+        else:
+            later = (found for text in self.ahead() if (found := _DAY_AND_MONTH.match(text)))
+            self.order = next(filter(None, map(_shown, later)), None)
+            if not self.order and any(int(found[1]) != int(found[3]) for found, _ in dates):
+                raise self._undecided(example, "day first or month first", "dmy", "mdy")
+
+    def _check_converted(self, texts: pl.Series) -> None:
+        """A spreadsheet set to the other order converts the first 12 days wrongly, and leaves the rest as text."""
+        converted = texts.str.extract(r"^(\d{4}-\d\d-\d\d)").drop_nulls().unique()
+        if (
+            len(converted) >= 6
+            and (converted.str.slice(8) <= "12").all()
+            and converted.str.slice(5, 2).n_unique() >= 6
+        ):
+            raise Refusal(
+                "The spreadsheet has turned only the first 12 days of each month into dates, so it has swapped "
+                "their day and month. Land the original export instead.",
+                column=self.header,
+            )
+
+    def _check_order(self, unread: list[str], left: pl.Series, texts: pl.Series) -> None:
+        """Catch dates further down that contradict the order settled above."""
+        other: Order = "mdy" if self.order == "dmy" else "dmy"
+        contrary = [text for text in unread if self.order and spellings.parse(text, other)]
+        if len(contrary) > 1 and left.is_in(contrary).sum() > SLIPS * len(texts):
+            if self._stated:
+                raise Refusal(
+                    f'"{contrary[0]}" does not fit date_format = "{self._stated}". Correct the [[source]].',
+                    column=self.header,
+                )
+            raise self._mixed()
+
+    def _mixed(self) -> Refusal:
+        return Refusal(
+            "Some dates have the day first and others the month. Write them one way, or split the file and give "
+            "each part's date_format in a [[source]].",
+            column=self.header,
+        )
+
+    def _undecided(self, example: str, question: str, *orders: Order) -> Refusal:
+        options = " or ".join(
+            f'date_format = "{spellings.strptime_format(example, order)}" for {_ORDERS[order]}'
+            for order in orders
+        )
+        return Refusal(
+            f'"{example}" could be {question}, and no date in the file says which. Add a [[source]] with {options}.',
+            column=self.header,
+        )
+
+    def _counts_time(self, some: pl.Series, texts: pl.Series) -> bool:
+        """Whether the column holds counts, not spelt dates. Settles what they count."""
+        counts = [
+            text
+            for text in some
+            if re.fullmatch(r"\s*-?\d+([.,]\d*)?([eE][-+]?\d+)?\s*", text) and not spellings.parse(text, None)
+        ]
+        if len(counts) <= len(some) / 2:
+            return False
+        middle = float(counts[len(counts) // 2].replace(",", "."))
+        fractions = any(re.search(r"[.,]\d{5}", text) for text in counts)
+        if self.source and self.source.start:
+            self._count = "start"
+        elif 6e8 < middle < 4e9 or 6e11 < middle < 4e12:
+            self._count = "unix" if middle < 4e9 else "unix_ms"
+            self.notes.append(f'Column "{self.header}" was read as Unix time.')
+        elif 25_000 < middle < 60_000 and not self.in_seconds and (self.dates_only or fractions):
+            self._count = "excel"
+            self.notes.append(
+                f'Column "{self.header}" was read as a spreadsheet\'s day numbers, counted from 1900.'
+            )
+        elif not self.dates_only:
+            raise Refusal(
+                f'The times are bare numbers, such as "{counts[0]}". If they are seconds, add a [[source]] with '
+                'the instant of time 0, such as start = 2025-01-31T12:00:00. If they are days, use date_format = "excel".',
+                column=self.header,
+            )
+        return self._count is not None
+
+    def _counted(self, texts: pl.Series) -> Times:
+        start = self.source.start if self.source else None
+        if self._count == "start" and start:
+            naive = start.astimezone(UTC).replace(tzinfo=None) if start.tzinfo else start
+            step, origin = SECOND, (naive - EPOCH) // MICROSECOND
+        else:
+            step, origin = _COUNTS[self._count or ""]
+        self.described = "seconds from start" if self._count == "start" else self._count or ""
+        counts = to_numbers(texts.str.strip_chars().str.replace(",", ".", literal=True))
+        # A day number with five decimals is good to a second at best.
+        grain = SECOND if self._count == "excel" else 1
+        value = _in_years((counts * (step / grain)).round() * grain + origin).cast(pl.Int64)
+        return Times(value, pl.repeat(self._count != "excel", len(texts), eager=True))
+
+
+def _shown(date: re.Match[str]) -> Order | None:
+    first, second = int(date[1]), int(date[3])
+    return "dmy" if second <= 12 < first else "mdy" if first <= 12 < second else None
+
+
+def _in_years(value: pl.Series) -> pl.Series:
+    ends = pl.Series([value.min(), value.max()], dtype=value.dtype)
+    return (
+        value
+        if ends.is_between(_FIRST, _LAST).all()
+        else value.set(~value.is_between(_FIRST, _LAST).fill_null(True), None)
+    )
+
+
+def _strptime(texts: pl.Series, form: str, offset: int | None) -> pl.Series:
+    try:
+        value = texts.str.to_datetime(form, time_unit="us", strict=False, cache=False).to_physical()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        return pl.repeat(None, len(texts), dtype=pl.Int64, eager=True)
+    return _in_years(value - offset if offset and "%#z" not in form else value)
+
+
+def joined(dates: pl.Series, clocks: pl.Series) -> pl.Series:
+    """One text from a date column and a clock column, either of which a workbook may give as a full time."""
+    if dates.str.contains(":", literal=True).any():
+        dates = dates.str.replace(r"[ T]00:00(?::00)?$", "")
+    if not clocks.str.contains(":", literal=True).all():
+        clocks = clocks.str.replace(r"^(\d\d?)$", "${1}:00")
+    return dates + " " + clocks

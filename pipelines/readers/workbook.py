@@ -1,0 +1,193 @@
+"""Workbooks (xlsx, xlsb, xls, ods) as grids of text."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import nullcontext
+from typing import Any
+from xml.etree import ElementTree
+
+import fastexcel
+import polars as pl
+
+from pipelines.errors import Refusal
+from pipelines.readers import limits
+from pipelines.readers.grid import Grid, Sheet, trimmed
+from pipelines.readers.text import TextSheet
+
+# First row, first column, last row, last column, counted from 0.
+Range = tuple[int, int, int, int]
+
+_ERRORS = {
+    "Div0": "#DIV/0!",
+    "NA": "#N/A",
+    "Name": "#NAME?",
+    "Ref": "#REF!",
+    "Value": "#VALUE!",
+    "Num": "#NUM!",
+}
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)><(?!/)')
+_DIMENSION = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d+)"')
+_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+
+
+def workbook_sheets(content: bytes, kind: str) -> Iterator[Sheet | Refusal]:
+    try:
+        merged = _inspect(content, kind)
+        book = fastexcel.read_excel(content)
+        grids = [_grid(book, name, kind, merged.get(name, [])) for name in book.sheet_names]
+    except (Refusal, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the Rust parser is no Exception
+        cause = str(error).strip().partition("\n")[0][:100]
+        raise Refusal(
+            f"The workbook is damaged or has a password ({cause}). Open it and save it again, without one."
+        ) from None
+    yield from grids
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _inspect(content: bytes, kind: str) -> dict[str, list[Range]]:
+    """The merged cells of each sheet. Refuses a sheet too large for the parser, which holds every empty cell."""
+    merges = kind == "xls"
+    if kind == "ods":
+        return _ods_merges(zipfile.ZipFile(io.BytesIO(content)))
+    if kind == "xlsx":
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        for part in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
+                merges |= _inspect_xlsx_sheet(archive, part)
+    if not merges:
+        return {}
+    from python_calamine import CalamineWorkbook
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    return {
+        name: [(*first, *last) for first, last in book.get_sheet_by_name(name).merged_cell_ranges or ()]
+        for name in book.sheet_names
+    }
+
+
+def _inspect_xlsx_sheet(archive: zipfile.ZipFile, part: str) -> bool:
+    merges, rows, columns = False, 0, 0
+    with archive.open(part) as stream:
+        xml = stream.read(4 * limits.MB)
+        stated = _DIMENSION.search(xml[:4096])
+        # The stated size includes cells that are only formatted, so a large one proves nothing.
+        small = stated and _column_number(stated[1]) * int(stated[2]) <= limits.SHEET_CELLS
+        while True:
+            merges |= b"mergeCell " in xml
+            if not small and (cells := _FILLED_CELL.findall(xml)):
+                columns = max(columns, *map(_column_number, {letters for letters, _ in cells}))
+                rows = max(rows, int(cells[-1][1]))
+                limits.check_cells(rows, columns)
+            if not (more := stream.read(4 * limits.MB)):
+                return merges
+            xml = xml[-200:] + more
+
+
+def _ods_merges(archive: zipfile.ZipFile) -> dict[str, list[Range]]:
+    merged: dict[str, list[Range]] = {}
+    ranges: list[Range] = []
+    row = width = 0
+    for _, element in ElementTree.iterparse(archive.open("content.xml")):
+        if element.tag == f"{_ODS}table-row":
+            column, repeats = 0, int(element.get(f"{_ODS}number-rows-repeated", 1))
+            for cell in element:
+                down, across = (
+                    int(cell.get(f"{_ODS}number-{way}-spanned", 1)) for way in ("rows", "columns")
+                )
+                if down * across > 1:
+                    ranges.append((row, column, row + down - 1, column + across - 1))
+                column += int(cell.get(f"{_ODS}number-columns-repeated", 1))
+                if len(cell) or any(name.endswith("value-type") for name in cell.attrib):
+                    limits.check_cells(row + repeats, width := max(width, column))
+            row += repeats
+            element.clear()
+        elif element.tag == f"{_ODS}table":
+            merged[element.get(f"{_ODS}name", "")], ranges, row, width = ranges, [], 0, 0
+    return merged
+
+
+def _grid(book: fastexcel.ExcelReader, name: str, kind: str, merged: list[Range]) -> Sheet | Refusal:
+    def load(dtype: Any) -> fastexcel.ExcelSheet:
+        return book.load_sheet(name, header_row=None, skip_rows=0, dtypes=dtype)
+
+    sheet = load("string")
+    facts = {"format": kind} | ({} if sheet.visible == "visible" else {"hidden": "yes"})
+    if not sheet.width or not sheet.height:
+        return Grid(name, pl.DataFrame(schema={"row": pl.Int64}), facts)
+    left = sheet.selected_columns[0].absolute_index
+    try:
+        limits.check_cells(sheet.height, left + sheet.width)
+        batch, errors = sheet.to_arrow_with_errors()
+        columns = _exact(pl.DataFrame(batch).get_columns(), load)
+        failed: dict[int, dict[int, str]] = {}
+        for error in errors.errors if errors else ():
+            code = re.search(r"Error\((\w+)\)", error.detail)
+            failed.setdefault(error.position[1], {})[error.position[0]] = _ERRORS.get(
+                code[1] if code else "", "#ERROR!"
+            )
+        for at, cells in failed.items():
+            columns[at].scatter(list(cells), list(cells.values()))
+        columns = [pl.Series([None] * sheet.height, dtype=pl.String) for _ in range(left)] + columns
+        _unmerge(columns, merged)
+        frame = pl.DataFrame({str(at): _clocks(column) for at, column in enumerate(columns)})
+        grid = Grid(
+            name,
+            trimmed(frame.insert_column(0, pl.int_range(1, frame.height + 1, eager=True).alias("row"))),
+            facts,
+        )
+    except Refusal as refusal:
+        return Refusal(refusal.reason, sheet=name, row=refusal.row)
+    if (
+        sheet.width == 1
+        and sum(bool(re.search("[,;\t].*[,;\t]|\\d[,;\t]-?\\d", line.cells[-1])) for line in grid.head)
+        > len(grid.head) / 2
+    ):
+        # A CSV file that was opened with the wrong delimiter, and saved with each line in one cell.
+        text = "\n".join(columns[-1].fill_null("").str.replace_all("\n", " ")).encode() + b"\n"
+        return TextSheet(name, lambda: nullcontext(io.BytesIO(text)))
+    return grid
+
+
+def _exact(texts: list[pl.Series], load: Any) -> list[pl.Series]:
+    """Restore the digits that the parser's text rounds away, and keep a true 1.234 apart from a typed one."""
+    cells = pl.concat(texts)
+    if cells.str.contains(r"^-?\d+\.\d{7,9}$").any():
+        for at, numbers in enumerate(load("float").to_polars()):
+            rounded = texts[at].str.contains(r"^-?\d+\.\d{7,9}$").fill_null(False) & numbers.is_not_null()
+            texts[at] = numbers.cast(pl.String).zip_with(rounded, texts[at])
+    if cells.str.contains(r"^-?[1-9]\d{0,2}\.\d{3}$").any():
+        # Only a true number converts to a date. With a fourth decimal, its point cannot mark thousands.
+        for at, dates in enumerate(load("datetime").to_polars()):
+            padded = texts[at].str.contains(r"^-?[1-9]\d{0,2}\.\d{3}$").fill_null(False) & dates.is_not_null()
+            texts[at] = (texts[at] + "0").zip_with(padded, texts[at])
+    return texts
+
+
+def _clocks(column: pl.Series) -> pl.Series:
+    """A time of day is stored as a time on the calendar's day 0, and 24:00 as the start of day 1."""
+    if not column.str.contains("^1(?:899|900|904)-").any():
+        return column
+    column = column.str.replace(r"^(?:1900-01-01|1904-01-02) 00:00:00$", "24:00:00")
+    return column.str.replace(r"^(?:1899-12-3[01]|1904-01-01) ", "")
+
+
+def _unmerge(columns: list[pl.Series], merged: list[Range]) -> None:
+    """A merged cell holds in all its rows. Only a number holds in all its columns: text there is a title."""
+    fills: dict[int, dict[int, str]] = {}
+    for top, left, bottom, right in merged:
+        if left >= len(columns) or top >= len(columns[0]) or (text := columns[left][top]) is None:
+            continue
+        spread = re.fullmatch(r"<? ?\d+([.,]\d+)?", text)
+        for at in range(left, min(right + 1, len(columns)) if spread else left + 1):
+            fills.setdefault(at, {}).update(dict.fromkeys(range(top, min(bottom + 1, len(columns[0]))), text))
+    for at, cells in fills.items():
+        if cells:
+            rows = sorted(cells)
+            columns[at] = columns[at].clone().scatter(rows, [cells[row] for row in rows])

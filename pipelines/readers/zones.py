@@ -1,0 +1,148 @@
+"""From a local clock's readings to UTC, through the nights when the clock changes."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from pipelines.readers.spellings import EPOCH, MICROSECOND
+from transforms.bins import DAY, GAP_INTERVALS, SECOND, usual_intervals
+
+HOUR = 3600 * SECOND
+# Order settles a repeated hour only in a series that mostly runs one way.
+ORDERED = 0.9
+
+
+def _offsets(wall: int, zone: str) -> tuple[int, int]:
+    """The offset from UTC of a clock's reading, the first and the second time that it occurs."""
+    if fixed := re.fullmatch(r"([-+])(\d\d):(\d\d)", zone):
+        offset = (int(fixed[2]) * 60 + int(fixed[3])) * 60 * SECOND * (-1 if fixed[1] == "-" else 1)
+        return offset, offset
+    moment = EPOCH + wall * MICROSECOND
+    first, second = (
+        moment.replace(tzinfo=ZoneInfo(zone), fold=fold).utcoffset() or timedelta() for fold in (0, 1)
+    )
+    return first // MICROSECOND, second // MICROSECOND
+
+
+def is_repeated(wall: int, zone: str) -> bool:
+    """Whether the clock shows this reading twice, counting the end of the repeated hour."""
+    return any(first > second for first, second in (_offsets(wall, zone), _offsets(wall - 1, zone)))
+
+
+def instant(moment: datetime, zone: str) -> datetime:
+    wall = (moment - EPOCH) // MICROSECOND
+    return (moment - _offsets(wall, zone)[0] * MICROSECOND).replace(tzinfo=UTC)
+
+
+def to_wall(utc: pl.Series, zone: str) -> pl.Series:
+    if zone[0] in "+-":
+        return utc + _offsets(0, zone)[0]
+    return (
+        utc.cast(pl.Datetime("us", "UTC")).dt.convert_time_zone(zone).dt.replace_time_zone(None).to_physical()
+    )
+
+
+def _one_offset(wall: pl.Series, zone: str) -> int | None:
+    """The offset, if it is the same throughout. No two clock changes are within a week of each other."""
+    first, last = wall.min(), wall.max()
+    if not isinstance(first, int) or not isinstance(last, int):
+        return 0
+    probes = [*range(first, last, 7 * DAY)[:60], last] if zone != "UTC" and zone[0] not in "+-" else [last]
+    offsets = {offset for probe in probes for offset in _offsets(probe, zone)}
+    return offsets.pop() if len(offsets) == 1 and len(probes) <= 60 else None
+
+
+def to_utc(
+    wall: pl.Series, zone: str, series: pl.Series | None, whole: tuple[bool, bool]
+) -> tuple[pl.Series, pl.Series | None]:
+    """UTC, null where a reading does not exist or stays in doubt; and which stay in doubt, if any can.
+
+    `series` tells apart the tags or units whose rows are mixed. `whole` says whether these rows include the
+    file's first and its last.
+    """
+    if (offset := _one_offset(wall, zone)) is not None:
+        return wall - offset if offset else wall, None
+    early, late = (
+        wall.cast(pl.Datetime("us"))
+        .dt.replace_time_zone(zone, ambiguous=which, non_existent="null")
+        .to_physical()
+        for which in ("earliest", "latest")
+    )
+    repeated = (early != late).fill_null(False)
+    if not repeated.any():
+        return early, None
+    rows = pl.DataFrame({"early": early, "late": late, "series": series}).with_row_index().drop_nulls("early")
+    utc = early.set(repeated, None)
+    for one in rows.filter((pl.col("early") != pl.col("late")).any().over("series")).partition_by("series"):
+        at, values = _settle(one["early"].to_numpy(), one["late"].to_numpy(), whole)
+        if len(at):
+            utc.scatter(one["index"].gather(at), values)
+    return utc, repeated & utc.is_null()
+
+
+def _settle(early: np.ndarray, late: np.ndarray, whole: tuple[bool, bool]) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of the repeated readings that the order of one series settles, and their UTC."""
+    repeated = early != late
+    steps = np.diff(early)
+    telling = steps[~(repeated[1:] & repeated[:-1]) & (steps != 0)]
+    telling = telling if len(telling) else steps[steps != 0]
+    rising = np.mean(telling > 0) if len(telling) else 1
+    if 1 - ORDERED < rising < ORDERED:
+        return np.array([], int), np.array([], int)
+    if rising < ORDERED:
+        at, values = _settle(early[::-1], late[::-1], (whole[1], whole[0]))
+        return len(early) - 1 - at, values
+
+    near = GAP_INTERVALS * np.median(np.abs(steps[steps != 0])) if steps.any() else 0
+    chosen = np.zeros(len(early), np.int64)
+    positions = np.flatnonzero(repeated)
+    apart = (np.diff(positions) > 1) | (np.abs(np.diff(early[positions])) > 12 * HOUR)
+    for run in np.split(positions, np.flatnonzero(apart) + 1):
+        first, last, inner = run[0], run[-1], np.diff(early[run])
+        back = np.flatnonzero(inner < 0)
+        if not len(back) and len(run) > 1 and np.count_nonzero(inner == 0) == 1:
+            back = np.flatnonzero(inner == 0)
+        if len(back) == 1:
+            second_from = back[0] + 1
+        elif len(back) or (inner == 0).any():
+            continue
+        elif (
+            whole[1]
+            and last == len(early) - 1
+            and first
+            and early[first] - early[first - 1] <= min(near, HOUR)
+        ):
+            second_from = len(run)  # the file ends before the clock goes back
+        elif (
+            whole[0]
+            and first == 0
+            and last < len(early) - 1
+            and early[last + 1] - late[last] <= min(near, HOUR)
+        ):
+            second_from = 0  # it starts after that
+        else:
+            continue
+        chosen[run] = np.where(np.arange(len(run)) < second_from, early[run], late[run])
+    at = np.flatnonzero(chosen)
+    return at, chosen[at]
+
+
+def interval_starts(ends: np.ndarray, usual: int = 0) -> np.ndarray:
+    """Where intervals start, given where they end: at the previous end, or a usual interval before a gap.
+
+    `usual` serves for a lone time.
+
+    >>> interval_starts(np.array([10, 20, 30, 70, 80])).tolist()
+    [0, 10, 20, 60, 70]
+    """
+    times, back = np.unique(ends, return_inverse=True)
+    if len(times) < 2:
+        return ends - usual
+    lengths = np.roll(usual_intervals(times), 1)
+    lengths[0] = lengths[1]
+    steps = np.diff(times)
+    lengths[1:] = np.where(steps <= GAP_INTERVALS * lengths[1:], steps, lengths[1:])
+    return (times - lengths)[back]
