@@ -13,13 +13,10 @@ from pipelines.analyses.models import ORIGIN
 from pipelines.analyses.prototype import Prototype, Unit, to_prototype
 from transforms.bins import with_head
 from transforms.cavitation import with_margins
-from transforms.losses import plausible_flow
+from transforms.losses import GENERATOR_EFFICIENCY, THROUGHOUT, plausible_flow
 from transforms.unit_chart import UnitChart
 
 SUBJECT = "hill_chart"
-GENERATOR_EFFICIENCY = 0.98  # usual for large machines; assumed where the register gives none
-# A bin's mean flow describes running only if the unit ran for this share of it.
-THROUGHOUT = 0.99
 # A chart is not the unit's if the rated head or flow lies this far, as a factor, beyond all tested ones.
 FAR_FROM_RATED = 1.25
 # Model tests are good to a few tenths of a point, so a chart worse than this has a fault in its points.

@@ -47,7 +47,9 @@ def test_exact_points_give_back_the_peak_and_the_hill_as_well_as_a_cubic():
     points = planted.francis_points().to_numpy()
     fit = fit_hill(points[:, :2], points[:, 2])
     assert rms(misses(fit)) < 1.1 * rms(cubic_misses(points[:, :2], points[:, 2]))
-    assert fit.surface.peak == pytest.approx((0.5, 0.5, 0.93), abs=1e-3)
+    # 0.003 of an axis away from the top, the planted hill is only 0.0003 points lower.
+    assert fit.surface.peak[:2] == pytest.approx((0.5, 0.5), abs=0.003)
+    assert fit.surface.peak[2] == pytest.approx(0.93, abs=1e-5)
 
 
 def test_noise_is_smoothed_far_better_than_by_a_cubic_and_is_reported():

@@ -215,4 +215,4 @@ def test_hours_fall_in_the_cell_of_their_head_and_flow_since_the_runner_was_fitt
     assert published(plant)(
         "SELECT 36 BETWEEN head_low_m AND head_high_m AND 43.2 BETWEEN flow_low_m3s AND flow_high_m3s, hours "
         "FROM operating_hours"
-    ) == [(True, 0.25), (None, pytest.approx(1 / 6))]
+    ) == [(True, pytest.approx(0.25)), (None, pytest.approx(1 / 6))]
