@@ -1,0 +1,104 @@
+"""A unit's hill chart: contours, test points, the best point and the hours really run."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from contourpy import ContourGenerator, contour_generator
+from markupsafe import Markup
+from numpy.typing import NDArray
+
+from pipelines.report.plot import Plot, number_axis
+from pipelines.report.reading import Row
+
+# Contours lie this many steps below the highest: close near the peak, where the hill is flat.
+_STEPS_DOWN = np.array([0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 30])
+# The room that a label needs on a phone, as shares of the plot's width and height.
+_LABEL_ROOM = np.array([0.09, 0.06])
+# The shades of the hours: the busiest cells that hold half of them, then up to 90 %, then the rest.
+_HOUR_SHARES = (0.5, 0.9)
+
+
+@dataclass(frozen=True)
+class HillChart:
+    svg: Markup
+    has_hours: bool
+    has_cfd: bool
+
+
+def hill_chart(grid: Row | None, points: Row | None, hours: Row | None, best: Row | None) -> HillChart | None:
+    sources = [source for source in (grid, points, hours) if source]
+    if not (grid or points):
+        return None
+    plot = Plot(
+        number_axis(np.concatenate([source.flow for source in sources]), "Flow, m³/s"),
+        number_axis(np.concatenate([source.head for source in sources]), "Head, m"),
+    )
+    contours = _contours(grid) if grid else None
+    if contours:
+        plot.line(*np.asarray(_joined(contours.filled(-1, 200)[0])).T, "region")
+    if hours:
+        _draw_hours(plot, hours)
+    if contours and grid:
+        taken = [(best.flow_m3s, best.head_m)] if best else []
+        _draw_contours(plot, contours, 100 * grid.efficiency, taken)
+    if points:
+        plot.dots(points.flow[~points.cfd], points.head[~points.cfd], "test")
+        for style in ("ring", "hole"):
+            plot.dots(points.flow[points.cfd], points.head[points.cfd], style)
+    if best:
+        plot.label(best.flow_m3s, best.head_m, "★", "best")
+    svg = plot.svg("Expected efficiency by flow and head", "tall")
+    return HillChart(svg, hours is not None, bool(points and points.cfd.any()))
+
+
+def _contours(grid: Row) -> ContourGenerator | None:
+    heads, rows = np.unique(grid.head, return_inverse=True)
+    flows, columns = np.unique(grid.flow, return_inverse=True)
+    if min(heads.size, flows.size) < 2:
+        return None
+    percent = np.full((heads.size, flows.size), np.nan)
+    percent[rows, columns] = 100 * grid.efficiency
+    return contour_generator(flows, heads, percent, line_type="Separate", fill_type="OuterOffset")
+
+
+def _joined(lines: list) -> NDArray[np.float64]:
+    """Several lines as one, with a missing point after each."""
+    gap = np.full((1, 2), np.nan)
+    return np.vstack([gap, *(part for line in lines for part in (line, gap))])
+
+
+def _levels(percent: NDArray[np.float64]) -> Iterator[float]:
+    height = np.ptp(percent)
+    step = 1.0 if height > 5 else 0.5 if height > 2 else 0.2
+    levels = step * (np.floor(percent.max() / step) - _STEPS_DOWN)
+    return iter(levels[levels > percent.min()].tolist())
+
+
+def _draw_contours(
+    plot: Plot, contours: ContourGenerator, percent: NDArray[np.float64], taken: list[tuple[float, float]]
+) -> None:
+    spans = np.array([plot.x.high - plot.x.low, plot.y.high - plot.y.low])
+    # Labels gather along the upper part of the chart, which units seldom run in.
+    wanted_head = plot.y.low + 0.8 * spans[1]
+    lines = []
+    for level in _levels(percent):
+        line = _joined(list(contours.lines(level)))
+        lines.append(line)
+        free = line[np.isfinite(line[:, 0])]
+        if taken:
+            free = free[(np.abs(free[:, None] - taken) > _LABEL_ROOM * spans).any(axis=2).all(axis=1)]
+        if free.size:
+            flow, head = free[np.abs(free[:, 1] - wanted_head).argmin()]
+            plot.label(flow, head, f"{level:.3g}", "on")
+            taken = [*taken, (flow, head)]
+    plot.line(*_joined(lines).T, "contour")
+
+
+def _draw_hours(plot: Plot, cells: Row) -> None:
+    flows, heads = cells.flow.reshape(-1, 2), cells.head.reshape(-1, 2)
+    # The cells come busiest first.
+    before = (np.cumsum(cells.hours) - cells.hours) / cells.hours.sum()
+    shades = np.searchsorted(_HOUR_SHARES, before, side="right")
+    for shade, style in enumerate(("most", "some", "few")):
+        plot.boxes(*flows[shades == shade].T, *heads[shades == shade].T, style)

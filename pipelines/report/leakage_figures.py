@@ -1,0 +1,54 @@
+"""A unit's leakage as figures: by vane, and through the years."""
+
+import numpy as np
+from markupsafe import Markup
+
+from pipelines.report.plot import Axis, Plot, date_axis, number_axis
+from pipelines.report.reading import Row
+from transforms.leakage import GREEN_BELOW_PCT, RED_ABOVE_PCT
+
+# A forecast further off is left to the text, or it would squeeze the inspections into a corner.
+_HORIZON_DAYS = 3653
+
+
+def vanes(vanes: list[Row]) -> Markup | None:
+    gaps = np.array([(vane.radial_l_s, vane.lower_l_s, vane.upper_l_s) for vane in vanes], dtype=float)
+    if not np.isfinite(gaps).any():
+        return None
+    tops = np.nancumsum(gaps, axis=1)
+    at = np.arange(len(vanes))
+    ticks = tuple((i, str(vane.vane)) for i, vane in enumerate(vanes))[:: 1 + (len(vanes) - 1) // 14]
+    plot = Plot(Axis(-0.6, len(vanes) - 0.4, ticks, "Vane"), number_axis([0, tops.max()], "Leakage, l/s"))
+    for gap, style in enumerate(("dark", "mid", "light")):
+        plot.boxes(at - 0.36, at + 0.36, tops[:, gap] - gaps[:, gap], tops[:, gap], style)
+    return plot.svg("Leakage past each guide vane")
+
+
+def history(inspections: list[Row], repairs: list[Row], forecast: Row | None) -> Markup | None:
+    known = [row for row in inspections if row.share_of_rated_pct is not None]
+    if not known:
+        return None
+    days = [row.inspected_on.toordinal() for row in known]
+    shares = [row.share_of_rated_pct for row in known]
+    repaired = [day for event in repairs if (day := event.day.toordinal()) >= days[0]]
+    red = forecast.red_on.toordinal() if forecast and forecast.red_on else None
+    if red and not 0 < red - days[-1] <= _HORIZON_DAYS:
+        red = None
+    last = max(days[-1], red + (red - days[-1]) // 3 if red else 0, *repaired)
+    plot = Plot(
+        date_axis(days[0], last), number_axis([0, 1.15 * RED_ABOVE_PCT, *shares], "Leakage, % of rated flow", 0.1)
+    )
+    for limit, colour in ((GREEN_BELOW_PCT, "yellow"), (RED_ABOVE_PCT, "red")):
+        plot.level(limit, f"limit {colour}")
+        plot.label(plot.x.low, limit, f"{colour} above {limit} %", "above start")
+    for day in repaired:
+        plot.moment(day, "event")
+        plot.label(day, plot.y.high, "repair", "below")
+    breaks = np.searchsorted(days, repaired)
+    plot.line(np.insert(np.array(days, float), breaks, np.nan), np.insert(shares, breaks, np.nan), "fit")
+    if red and forecast:
+        ends = (forecast.red_earliest_on, forecast.red_latest_on)
+        plot.line([end.toordinal() if end else plot.x.high for end in ends], [RED_ABOVE_PCT] * 2, "range")
+        plot.line([days[-1], red], [shares[-1], RED_ABOVE_PCT], "forecast")
+    plot.dots(days, shares, "large")
+    return plot.svg("Leakage at each inspection")

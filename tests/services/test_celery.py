@@ -1,0 +1,171 @@
+"""The DAG on two real Celery workers against SeaweedFS. The tests share a stack; the last kills a worker."""
+
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import boto3
+import duckdb
+import psutil
+import pytest
+from polars.testing import assert_frame_equal
+
+from infra.processes import LOOPBACK
+from infra.servers import program
+from infra.stack import DAG_ID, WORKERS, Stack, running
+from pipelines.demo import workspace as demo
+
+pytestmark = pytest.mark.services
+RUN_TIMEOUT_S = 900
+SETTINGS = {
+    "AIRFLOW__CELERY__WORKER_CONCURRENCY": "1",
+    "AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION": "False",
+    "AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT": "30",
+    "AIRFLOW__SCHEDULER__USE_JOB_SCHEDULE": "False",
+    "TAILRACE_RETRY_DELAY_SECONDS": "1",
+}
+
+
+def marts(database: Path) -> dict:
+    with duckdb.connect(database, read_only=True) as connection:
+        names = [name for (name,) in connection.execute("SHOW TABLES").fetchall()]
+        return {name: connection.execute(f'FROM "{name}"').pl() for name in names}
+
+
+@pytest.fixture(scope="module")
+def local_marts(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("local")
+    demo.write(folder)
+    subprocess.run([program("tailrace"), "run", "--workspace", folder], check=True, timeout=RUN_TIMEOUT_S)
+    return marts(folder / "published/fleet.duckdb")
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory):
+    with running(tmp_path_factory.mktemp("stack"), settings=SETTINGS) as stack:
+        yield stack
+        started = [member for name in stack.processes.running for member in stack.processes.family(name)]
+    _, left = psutil.wait_procs(started, timeout=30)
+    assert [process for process in left if process.status() != psutil.STATUS_ZOMBIE] == []
+
+
+@pytest.fixture
+def bucket(stack):
+    """The stack's bucket, holding the demo fleet and no results."""
+    bucket = boto3.resource(
+        "s3",
+        endpoint_url=stack.settings["AWS_ENDPOINT_URL"],
+        aws_access_key_id=stack.settings["AWS_ACCESS_KEY_ID"],
+        aws_secret_access_key=stack.settings["AWS_SECRET_ACCESS_KEY"],
+        region_name=stack.settings["AWS_DEFAULT_REGION"],
+    ).Bucket("tailrace")
+    for folder in ("lake", "published"):
+        bucket.objects.filter(Prefix=f"fleet/{folder}/").delete()
+    return bucket
+
+
+def trigger(stack: Stack) -> str:
+    run = stack.api("POST", f"dags/{DAG_ID}/dagRuns", logical_date=None)
+    return f"dags/{DAG_ID}/dagRuns/{run['dag_run_id']}"
+
+
+def tasks(stack: Stack, run: str) -> dict[tuple[str, int], dict]:
+    instances = stack.api("GET", f"{run}/taskInstances")["task_instances"]
+    return {(task["task_id"], task["map_index"]): task for task in instances}
+
+
+def while_running(stack: Stack, run: str, pause_s: float):
+    deadline = time.monotonic() + RUN_TIMEOUT_S
+    while stack.api("GET", run)["state"] in ("queued", "running"):
+        assert time.monotonic() < deadline, f"The run did not end: {tasks(stack, run)}"
+        stack.processes.check()
+        yield
+        time.sleep(pause_s)
+
+
+def finish(stack: Stack, run: str) -> None:
+    for _ in while_running(stack, run, pause_s=1):
+        pass
+    states = {key: task["state"] for key, task in tasks(stack, run).items()}
+    assert stack.api("GET", run)["state"] == "success", f"{states}; see {stack.processes.logs}"
+
+
+def assert_published(bucket, expected: dict, scratch: Path) -> None:
+    bucket.download_file("fleet/published/fleet.duckdb", str(scratch / "fleet.duckdb"))
+    published = marts(scratch / "fleet.duckdb")
+    assert published.keys() == expected.keys()
+    assert len(published["units"]) == 12
+    assert len(published["losses"]) > 0
+    for name in expected:
+        assert_frame_equal(published[name], expected[name], rel_tol=1e-9, abs_tol=1e-12)
+
+
+def kill_a_worker_in_mid_task(stack: Stack, run: str) -> tuple[str, int]:
+    """Kill the first worker whose mapped task is at work on S3, and give that task's key."""
+    for _ in while_running(stack, run, pause_s=0.2):
+        for key, task in tasks(stack, run).items():
+            if task["map_index"] < 0 or task["state"] != "running" or not uses_s3(stack, task["pid"]):
+                continue
+            families = {name: stack.processes.family(name) for name in WORKERS}
+            for name, family in families.items():
+                if task["pid"] not in (member.pid for member in family):
+                    continue
+                # Frozen, the task cannot end between the look at its state and the kill.
+                signal_all(family, psutil.Process.suspend)
+                time.sleep(3)
+                if tasks(stack, run)[key]["state"] == "running":
+                    stack.processes.kill(name)
+                    return key
+                signal_all(family, psutil.Process.resume)
+    pytest.fail("The run ended before any task could be interrupted.")
+
+
+def uses_s3(stack: Stack, pid: int) -> bool:
+    with suppress(psutil.NoSuchProcess):
+        peers = [connection.raddr for connection in psutil.Process(pid).net_connections()]
+        return (LOOPBACK, stack.ports["s3.port"]) in peers
+    return False
+
+
+def signal_all(family: list[psutil.Process], action) -> None:
+    for member in family:
+        with suppress(psutil.NoSuchProcess):
+            action(member)
+
+
+def test_every_port_is_on_loopback(stack):
+    addresses = set()
+    for name in stack.processes.running:
+        for member in stack.processes.family(name):
+            with suppress(psutil.NoSuchProcess):
+                addresses |= {c.laddr for c in member.net_connections() if c.status == psutil.CONN_LISTEN}
+    assert {address.ip for address in addresses} == {LOOPBACK}
+    assert {address.port for address in addresses} >= set(stack.ports.values())
+
+
+def test_two_workers_publish_the_local_runs_figures(stack, bucket, local_marts, tmp_path):
+    inputs = {entry.key: entry.e_tag for entry in bucket.objects.all()}
+    run = trigger(stack)
+    finish(stack, run)
+
+    assert_published(bucket, local_marts, tmp_path)
+    for name in WORKERS:
+        assert "succeeded in" in (stack.processes.logs / f"{name}.log").read_text()
+    # The CloudFormation role may write nowhere else.
+    writable = ("fleet/lake/", "fleet/published/")
+    assert {e.key: e.e_tag for e in bucket.objects.all() if not e.key.startswith(writable)} == inputs
+    # The access key only names the account.
+    secrets = {name: value for name, value in stack.secrets.items() if name != "S3_ACCESS_KEY"}
+    for log in stack.processes.logs.rglob("*.log"):
+        text = log.read_text(errors="replace")
+        assert [name for name, secret in secrets.items() if secret in text] == [], log
+
+
+def test_a_worker_killed_in_mid_task_changes_no_figure(stack, bucket, local_marts, tmp_path):
+    run = trigger(stack)
+    interrupted = kill_a_worker_in_mid_task(stack, run)
+    finish(stack, run)
+
+    assert tasks(stack, run)[interrupted]["try_number"] > 1
+    assert_published(bucket, local_marts, tmp_path)

@@ -1,0 +1,83 @@
+"""Rainflow counting (ASTM E1049) and Miner's sum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import rainflow
+
+# Once a pass closes fewer cycles than this share of the reversals, a plain loop is quicker.
+WORTH_A_PASS = 0.01
+
+
+def reversals(values: np.ndarray) -> np.ndarray:
+    """The peaks and valleys of a signal, with its two ends.
+
+    >>> reversals(np.array([0, 1, 2, 2, 1, 1, 3])).tolist()
+    [0, 2, 1, 3]
+    """
+    values = np.concatenate([values[:1], values[1:][values[1:] != values[:-1]]])
+    rising = values[1:] > values[:-1]
+    turns = np.ones(len(values), bool)
+    turns[1:-1] = rising[1:] != rising[:-1]
+    return values[turns]
+
+
+def rainflow_cycles(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The range of each cycle, and its count: 1, or 0.5 where it does not close.
+
+    A range between two larger ones is a closed cycle whatever surrounds them. Those are taken out for the
+    whole signal at once, and the `rainflow` package, which goes sample by sample, counts the rest.
+    """
+    points = reversals(np.asarray(values, float))
+    closed = [np.empty(0)]
+    while len(points) > 3:
+        spans = np.abs(np.diff(points))
+        inner = 1 + np.flatnonzero((spans[1:-1] < spans[:-2]) & (spans[1:-1] <= spans[2:]))
+        if len(inner) < WORTH_A_PASS * len(points):
+            break
+        closed.append(spans[inner])
+        points = np.delete(points, np.concatenate([inner, inner + 1]))
+    # The package needs three points to see the last, and a repeated one changes nothing.
+    rest = rainflow.extract_cycles([*points.tolist(), *points[-1:].tolist()]) if len(points) > 1 else ()
+    counted = np.fromiter(((span, count) for span, _, count, _, _ in rest), (float, 2))
+    ranges = np.concatenate([*closed, counted[:, 0]])
+    return ranges, np.concatenate([np.ones(len(ranges) - len(counted)), counted[:, 1]])
+
+
+def cycles_by_range(ranges: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct ranges to three significant digits, and the cycles of each.
+
+    >>> [a.tolist() for a in cycles_by_range(np.array([0.30004, 0.3, 1234]), np.array([1, 0.5, 1]))]
+    [[0.3, 1230.0], [1.5, 1.0]]
+    """
+    step = 10.0 ** (np.floor(np.log10(np.maximum(ranges, 1e-300))) - 2)
+    rough, group = np.unique(np.round(ranges / step) * step, return_inverse=True)
+    # Through text, so that a query for 0.3 finds 0.3.
+    distinct, merged = np.unique([float(f"{value:.3g}") for value in rough], return_inverse=True)
+    return distinct, np.bincount(merged[group], counts).astype(float)
+
+
+@dataclass(frozen=True)
+class SNCurve:
+    """N = cycles × (range_mpa / S)^slope, with a second slope after the knee and no damage below a cutoff."""
+
+    range_mpa: float
+    cycles: float
+    slope: float
+    knee_cycles: float | None = None
+    slope_after_knee: float | None = None
+    cutoff_mpa: float = 0
+
+
+def miners_sum(ranges_mpa: np.ndarray, counts: np.ndarray, curve: SNCurve) -> float:
+    """Σ n/N, where 1 is failure. The mean stress is not corrected for.
+
+    >>> miners_sum(np.array([200.0]), np.array([1000]), SNCurve(range_mpa=100, cycles=2e6, slope=3))
+    0.004
+    """
+    damage = (ranges_mpa / curve.range_mpa) ** curve.slope / curve.cycles
+    if curve.knee_cycles and curve.slope_after_knee:
+        knee_mpa = curve.range_mpa * (curve.cycles / curve.knee_cycles) ** (1 / curve.slope)
+        low = ranges_mpa < knee_mpa
+        damage[low] = (ranges_mpa[low] / knee_mpa) ** curve.slope_after_knee / curve.knee_cycles
+    return float(np.sum(counts * damage, where=ranges_mpa >= curve.cutoff_mpa))

@@ -1,0 +1,96 @@
+"""What in a turbine makes each pulsation, and how large a signal's pulsations are."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from transforms.spectrum import Peak
+
+# In runner frequencies: about 0.1 to 0.4, widened by the 3 % to which a peak's frequency is known.
+ROPE_BAND = (0.097, 0.412)
+# The higher the multiple, the likelier it is met by chance, by mains hum for one.
+RUNNER_HARMONICS = 10
+PASSING_HARMONICS = 4
+# A peak is first sought close to its place, so that a sideband is not taken for it, and then as far off as
+# a rounded speed may put it. Each is a share of the frequency, and a limit in runner frequencies.
+TOLERANCES = ((0.005, 0.05), (0.02, 0.3))
+
+
+@dataclass(frozen=True)
+class Machine:
+    """The frequencies that a turbine excites.
+
+    >>> u9 = Machine(speed_rpm=870, blade_count=6, vane_count=20)
+    >>> u9.runner_hz, u9.blade_passing_hz, u9.vane_passing_hz
+    (14.5, 87.0, 290.0)
+    """
+
+    speed_rpm: float
+    blade_count: int | None = None
+    vane_count: int | None = None
+    has_draft_tube: bool = True
+
+    @property
+    def runner_hz(self) -> float:
+        return self.speed_rpm / 60
+
+    @property
+    def blade_passing_hz(self) -> float | None:
+        return self.blade_count and self.blade_count * self.runner_hz
+
+    @property
+    def vane_passing_hz(self) -> float | None:
+        return self.vane_count and self.vane_count * self.runner_hz
+
+
+def range_97(values: np.ndarray) -> float:
+    """The peak-to-peak range that holds 97 % of the samples, with 1.5 % beyond either end.
+
+    >>> round(range_97(np.linspace(0, 100, 1001)), 6)
+    97.0
+    """
+    low, high = np.quantile(values, [0.015, 0.985])
+    return float(high - low)
+
+
+def rope(peaks: Sequence[Peak], machine: Machine, on_runner: bool = False) -> Peak | None:
+    """The strongest peak in the vortex rope's band, as the casing sees it or as a blade does."""
+    low, high = (1 - ROPE_BAND[1], 1 - ROPE_BAND[0]) if on_runner else ROPE_BAND
+    inside = [peak for peak in peaks if low <= peak.frequency_hz / machine.runner_hz <= high]
+    return max(inside, key=lambda peak: peak.amplitude) if inside and machine.has_draft_tube else None
+
+
+def name_sources(
+    peaks: Sequence[Peak], machine: Machine, on_runner: bool = False, ropes_hz: Sequence[float] = ()
+) -> list[str]:
+    """The source of each peak of one channel.
+
+    A blade sees the rope at the runner's frequency less the rope's. A peak there is the rope if the sensor
+    is `on_runner`, or if it answers to one of `ropes_hz`, the ropes found in the same recording.
+
+    >>> name_sources([Peak(0.56, 3), Peak(2, 1), Peak(6, 1), Peak(9.3, 1)], Machine(120, 3, 14))
+    ['vortex_rope', 'runner', 'blade_passing', 'other']
+    """
+    runner_hz = machine.runner_hz
+    passing = {"blade_passing": machine.blade_passing_hz, "vane_passing": machine.vane_passing_hz}
+    places = [
+        (source, harmonic * hz, harmonic)
+        for harmonic in range(1, PASSING_HARMONICS + 1)
+        for source, hz in passing.items()
+        if hz
+    ]
+    places += [("runner", harmonic * runner_hz, harmonic) for harmonic in range(1, RUNNER_HARMONICS + 1)]
+    places += [("vortex_rope", runner_hz - hz, 1) for hz in ropes_hz]
+
+    ropes = [rope(peaks, machine), rope(peaks, machine, on_runner=True) if on_runner else None]
+    names = {peak: "vortex_rope" for peak in ropes if peak}
+    taken: set[float] = set()
+    for source, hz, harmonic in places:
+        for share, limit in TOLERANCES:
+            reach = min(share * hz, limit * runner_hz / min(harmonic, 3))
+            near = [peak for peak in peaks if peak not in names and abs(peak.frequency_hz - hz) <= reach]
+            if near and round(hz / runner_hz, 2) not in taken:
+                names[max(near, key=lambda peak: peak.amplitude)] = source
+                taken.add(round(hz / runner_hz, 2))
+    return [names.get(peak, "other") for peak in peaks]

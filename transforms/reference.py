@@ -1,0 +1,163 @@
+"""A unit's reference surface: what a signal reads at each gate, blade angle, head and neighbours' state.
+
+A signal is 100·ln of √dp, flow or power, so differences are in percent. Its bins are reduced to what a
+regression needs of each day, and the surface is then fitted together with the time effects (see `changes`).
+Every coefficient has a prior. Where the unit has not run before, the surface is therefore uncertain, and
+that uncertainty hides a change instead of inventing one.
+"""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import polars as pl
+
+from transforms.wander import robust_sd
+
+CELL_PCT = 2.5  # bins of one day within this much load are averaged, which costs under 0.02 % in curvature
+KNOT_PCT = 5.0
+LEAST_DAY_HOURS = 1.0
+LEAST_CELL_DAYS = 4  # a load seen on fewer days has nothing to be compared with
+OUTLIER_SDS = 5.0
+NEIGHBOUR_MATTERS_PCT = 0.3
+# Bins within a day are not independent, and the surface is not exact: count each as a quarter.
+WITHIN_DAY_CAUTION = 4.0
+
+
+@dataclass(frozen=True)
+class Points:
+    """Operating points, in order of time."""
+
+    day: np.ndarray  # local days since 1970
+    hours: np.ndarray
+    load: np.ndarray  # gate opening, or what stands for it, in percent
+    head: np.ndarray  # 100·ln(head / usual head)
+    off_cam: np.ndarray  # blade angle less the unit's usual one at that load and head, in degrees
+    neighbours: np.ndarray  # a column each: power as a share of rated, 0 at rest, NaN if unknown
+
+    def take(self, rows: np.ndarray) -> "Points":
+        return Points(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One signal's days: the means of its terms and values, and the normal equations within days."""
+
+    day: np.ndarray
+    hours: np.ndarray
+    spread: np.ndarray  # each day's scatter variance, relative to a usual day's
+    terms: np.ndarray  # the first column is head
+    value: np.ndarray
+    within: np.ndarray  # with the priors
+    within_value: np.ndarray
+    breaks: tuple[int, ...] = ()  # days on which a new reference starts
+
+    def broken_at(self, days: list[int]) -> "Signal":
+        """With a new level from each of these days. The day of the work itself belongs to neither side."""
+        keep = ~np.isin(self.day, days)
+        daily = {name: getattr(self, name)[keep] for name in ("day", "hours", "spread", "terms", "value")}
+        return replace(self, **daily, breaks=tuple(sorted({*self.breaks, *days})))
+
+
+def _rough_terms(load: np.ndarray, head: np.ndarray) -> list[np.ndarray]:
+    g, h = (load - 65) / 30, head / 10
+    return [np.ones(len(g)), np.log(load), g, g**2, g**3, h, h * g, h**2]
+
+
+def rough_fit(
+    load: np.ndarray, head: np.ndarray, value: np.ndarray, others: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Residuals from a low polynomial that ignores time and outliers, and the coefficients of `others`."""
+    terms = np.array([*_rough_terms(load, head), *(() if others is None else others.T)])
+    every = len(value) // 4000 + 1
+    x, y = terms[:, ::every].T, value[::every]
+    keep = np.ones(len(y), bool)
+    for _ in range(3):
+        fit = np.linalg.solve(x[keep].T @ x[keep] + 1e-6 * np.eye(len(terms)), x[keep].T @ y[keep])
+        miss = np.abs(y - x @ fit)
+        keep = miss <= 4 * robust_sd(miss) + 1e-6
+    return value - fit @ terms, fit[8:]
+
+
+def _comparable(points: Points, value: np.ndarray) -> np.ndarray:
+    """Bins that are no outliers, at loads that recur, with the state known of each neighbour that matters."""
+    unknown = np.isnan(points.neighbours)
+    residual, effects = rough_fit(points.load, points.head, value, _running(points.neighbours))
+    keep = ~unknown[:, np.abs(effects) > NEIGHBOUR_MATTERS_PCT].any(1)
+    frame = pl.DataFrame({"day": points.day, "residual": residual})
+    miss = frame.select(pl.col("residual") - pl.col("residual").median().over("day")).to_series().to_numpy()
+    # An unlogged neighbour splits the residuals in two, so take the limit from beyond both halves.
+    keep &= np.abs(miss) <= max(OUTLIER_SDS * float(np.quantile(np.abs(miss), 0.8)) / 1.28, 1.0)
+
+    cell = (points.load / KNOT_PCT).astype(int)
+    seen = np.zeros((cell.max() + 1, points.day[-1] - points.day[0] + 1), bool)
+    seen[cell[keep], points.day[keep] - points.day[0]] = True
+    keep &= seen.sum(1)[cell] >= min(LEAST_CELL_DAYS, seen.any(0).sum() // 4)
+    day = points.day - points.day[0]
+    return keep & (np.bincount(day, points.hours * keep)[day] >= LEAST_DAY_HOURS - 1e-9)
+
+
+def _running(neighbours: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(neighbours), 0.5, neighbours > 0)
+
+
+def _bumps(load: np.ndarray, spacing: float) -> list[np.ndarray]:
+    knots = np.arange(load.min() // spacing, load.max() // spacing + 2) * spacing
+    return list(np.exp(-0.5 * ((load - knots[:, None]) / (0.8 * spacing)) ** 2))
+
+
+def reduce(points: Points, value: np.ndarray, head_exponent: float) -> Signal | None:
+    """A signal's days, or None with fewer than two. Similarity gives the `head_exponent` to start from."""
+    known = np.isfinite(value)
+    if known.sum() < 12:
+        return None
+    points, value = points.take(known), value[known] - head_exponent * points.head[known]
+    keep = _comparable(points, value)
+    points, value = points.take(keep), value[keep]
+    if not len(value) or points.day[0] == points.day[-1]:
+        return None
+
+    running = _running(points.neighbours)
+    key = (points.day.astype(np.int64) * 1024 + (points.load / CELL_PCT).astype(int)) * 256
+    cells, cell, count = np.unique(key + (2 * running.sum(1)).astype(int), False, True, True)
+    days, first, day = np.unique(cells // (1024 * 256), True, True)
+    day_count = np.add.reduceat(count, first)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.bincount(cell, values) / count
+
+    def daily(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values * count, first, axis=-1) / day_count
+
+    load, head, off_cam = mean(points.load), mean(points.head) / 10, mean(points.off_cam)
+    g, h, blade = (load - 65) / 30, daily(head)[day], daily(off_cam)[day]
+    # Within a day, head and blade angle may vary by nothing but their sensors' noise, which would pull their
+    # coefficients to 0. So the day's mean and the departure from it have a coefficient each.
+    # Beside each term stands its prior standard deviation, in percent.
+    terms = [(h, 3.0), (h**2, 1.0), (h**3, 0.3), (h * g, 2.0), (h * g**2, 1.0), (h**2 * g, 0.5)]
+    terms += [(head - h, 20.0), ((head - h) * g, 2.0), (np.log(load / 65), 200.0), (g, 30.0), (g**2, 10.0)]
+    terms += [(bump, 1.0) for bump in _bumps(load, KNOT_PCT)]
+    terms += [(bump * h, 0.5) for bump in _bumps(load, 3 * KNOT_PCT)]
+    if points.off_cam.any():
+        terms += [(blade, 0.15), (off_cam - blade, 3.0), (off_cam * g, 0.1), (mean(points.off_cam**2), 0.05)]
+    for state, power in zip(running.T, points.neighbours.T, strict=True):
+        on, extra = mean(state), np.where(power > 0, power - 0.75, 0)
+        terms += [(on, 3.0), (on * g, 1.0), (on * g**2, 0.5), (on * h, 0.3)]
+        terms += [(mean(extra), 3.0), (mean(extra) * g, 1.0), (mean(extra**2), 2.0)]
+
+    columns = np.array([*(term for term, _ in terms), mean(value)])
+    means = daily(columns)
+    departures = (columns - means[:, day]) * np.sqrt(count)
+    products = departures @ departures.T
+    prior = np.diag([sd**-2 for _, sd in terms])
+    fit = np.linalg.solve(products[:-1, :-1] + prior, products[:-1, -1])
+    scatter = np.sum((departures[-1] - fit @ departures[:-1]) ** 2) / max(len(cells) - len(days), 1)
+    products /= WITHIN_DAY_CAUTION * max(scatter, 0.1)
+    return Signal(
+        day=days,
+        hours=np.bincount(day[cell], points.hours),
+        spread=0.3 + 0.7 * np.median(day_count) / day_count,
+        terms=means[:-1].T,
+        value=means[-1] - np.median(means[-1]),
+        within=products[:-1, :-1] + prior,
+        within_value=products[:-1, -1],
+    )

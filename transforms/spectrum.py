@@ -1,0 +1,144 @@
+"""The amplitude spectrum of a fast signal, and the peaks that stand clear of its noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from transforms.sampling import even_runs
+
+# With fewer, there are too few lines to tell a peak from the noise beside it.
+FEWEST_SAMPLES = 128
+# A tone needs this many periods in a segment to part from the signal's mean and trend.
+FEWEST_PERIODS = 4
+# The chance that noise alone gives a peak anywhere in one spectrum.
+FALSE_ALARM = 1e-4
+# The noise is the median of this many lines, beyond the Hann window's main lobe on either side.
+NOISE_LINES = 33
+MAIN_LOBE = 2
+# However long the recording, a peak has at least this many times the noise's power.
+LEAST_CONTRAST = 4
+# Below this share of the strongest line are the harmonics of a clean signal's rounding.
+DYNAMIC_RANGE = 1e-3
+MOST_PEAKS = 30
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Lines from 0 Hz. `power` is the squared amplitude of a tone that lies on the line."""
+
+    line_hz: float
+    power: np.ndarray
+    # How many independent segments the power is the mean of.
+    averages: float
+
+    @property
+    def lowest_hz(self) -> float:
+        return FEWEST_PERIODS * self.line_hz
+
+    @property
+    def highest_hz(self) -> float:
+        return (len(self.power) - 1) * self.line_hz
+
+
+@dataclass(frozen=True)
+class Peak:
+    frequency_hz: float
+    amplitude: float
+
+
+def welch(time_s: np.ndarray, values: np.ndarray, segment_s: float) -> Spectrum | None:
+    """Welch's mean over detrended Hann segments; None if the signal is too short for a spectrum.
+
+    Segments are shorter than `segment_s` where the signal is, and never span a gap.
+    """
+    if len(values) < FEWEST_SAMPLES:
+        return None
+    even = even_runs(time_s, values)
+    length = min(max(round(segment_s / even.step_s), 8 * FEWEST_SAMPLES), max(map(len, even.runs)))
+    line_hz = 1 / (length * even.step_s)
+    lines = int(even.highest_hz / line_hz + 1e-6) + 1
+    if lines < FEWEST_SAMPLES // 2:
+        return None
+
+    window = np.hanning(length + 1)[:-1]
+    ramp = np.linspace(-1, 1, length)
+    power, segments, averages = np.zeros(lines), 0, 0.0
+    for run in (run for run in even.runs if len(run) >= length):
+        spare = len(run) - length
+        # Overlapping by two thirds or more, Hann segments weigh all samples alike.
+        for start in np.linspace(0, spare, int(np.ceil(3 * spare / length)) + 1).astype(int):
+            part = run[start : start + length] - run[start]
+            part = part - part.mean() - ramp * (np.sum(part * ramp) / np.sum(ramp**2))
+            power += np.abs(np.fft.rfft(part * window)[:lines]) ** 2
+            segments += 1
+        averages += 1 + 1.5 * spare / length
+    knots = np.linspace(0, lines, 50)
+    gain = np.interp(np.arange(lines), knots, even.gain(knots * line_hz))
+    return Spectrum(line_hz, power / segments * (2 / window.sum() / gain) ** 2, averages)
+
+
+def _noise_beside(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The median power below each line, and above it."""
+    from scipy.ndimage import median_filter
+
+    reach = MAIN_LOBE + 1 + NOISE_LINES // 2
+    medians = np.pad(median_filter(power, NOISE_LINES, mode="mirror"), reach, mode="edge")
+    below, above = medians[: len(power)].copy(), medians[2 * reach :]
+    # Drift and turbulence rise steeply towards 0 Hz, so there only the nearer lines tell the noise.
+    for line in range(FEWEST_PERIODS, min(2 * NOISE_LINES, len(power))):
+        below[line] = np.median(power[max(line // 2 - MAIN_LOBE, 1) : line - MAIN_LOBE])
+    return below, above
+
+
+def _edge(power: np.ndarray, free: np.ndarray, top: int, way: int, noise: float) -> int:
+    """The last line of a peak on one side: where it meets the noise, or the valley before another peak."""
+    valley = top
+    for line in range(top + way, top + way * NOISE_LINES, way):
+        if not 0 < line < len(power) or not free[line] or power[line] > LEAST_CONTRAST * power[valley]:
+            break
+        if power[line] < power[valley]:
+            valley = line
+        if abs(line - top) >= MAIN_LOBE and power[line] < 2 * noise:
+            break
+    return valley
+
+
+def peaks(spectrum: Spectrum) -> list[Peak]:
+    """The peaks that noise cannot explain, strongest first.
+
+    A peak's amplitude, zero to peak, comes from all its power above the noise, and its frequency is the
+    centre of that power. So both hold for a tone between two lines, or one that wanders a little.
+    """
+    from scipy.special import fdtri, gammaincinv
+
+    power, averages = spectrum.power, spectrum.averages
+    median_to_mean = averages / gammaincinv(averages, 0.5)
+    below, above = (side * median_to_mean for side in _noise_beside(power))
+    # A line over the noise's estimate follows an F distribution. Neighbouring lines are correlated and a
+    # median wastes some, so the estimate is worth about half its lines.
+    contrast = fdtri(2 * averages, averages * NOISE_LINES, 1 - FALSE_ALARM / len(power))
+    clear = power > max(contrast, LEAST_CONTRAST) * np.maximum(below, above)
+    clear &= power > DYNAMIC_RANGE**2 * power[1:].max()
+    clear &= (power >= np.roll(power, 1)) & (power > np.roll(power, -1))
+    clear[:FEWEST_PERIODS] = clear[-MAIN_LOBE:] = False
+
+    found = []
+    free = np.ones(len(power), bool)
+    for top in sorted(np.flatnonzero(clear), key=lambda line: -power[line]):
+        if free[top]:
+            noise = np.sqrt(below[top] * above[top])
+            lines = np.arange(_edge(power, free, top, -1, noise), _edge(power, free, top, 1, noise) + 1)
+            free[lines] = False
+            excess = np.maximum(power[lines] - noise, 0)
+            # The Hann window spreads a tone's power over 1.5 lines.
+            amplitude = float(np.sqrt(excess.sum() / 1.5))
+            found.append(Peak(float(np.average(lines, weights=excess)) * spectrum.line_hz, amplitude))
+    return sorted(found, key=lambda peak: -peak.amplitude)[:MOST_PEAKS]
+
+
+def thinned(spectrum: Spectrum, bands: int = 300) -> tuple[np.ndarray, np.ndarray]:
+    """Frequency and amplitude of the highest line in each band of a logarithmic axis."""
+    edges = np.unique(np.geomspace(FEWEST_PERIODS, len(spectrum.power), bands + 1).round().astype(int))
+    parts = np.split(spectrum.power, edges)[1:-1]
+    lines = edges[:-1] + [part.argmax() for part in parts]
+    return lines * spectrum.line_hz, np.sqrt(spectrum.power[lines])

@@ -1,0 +1,115 @@
+"""A pressure transmitter's zero, read while the unit stands still."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from transforms.episodes import Episode
+from transforms.steady import TAP_CHANNELS
+from transforms.wander import robust_sd
+
+LIMIT = 0.005  # of rated dp
+LEAST_DAYS = 3  # with a standstill
+SETTLING_BINS = 2  # the water takes a while to come to rest, and is let in before a start
+CLOSED_GATE_PCT = 3.0
+
+
+@dataclass(frozen=True)
+class Offset:
+    episode: Episode
+    kpa: float
+    share: float  # of rated dp
+    earliest: int  # the zero was last seen right before this day
+
+
+def _standstill_days(bins: pl.DataFrame, channel: str) -> pl.DataFrame:
+    still = (pl.col("logged_s") > 0) & (pl.col("standstill_s") >= pl.col("logged_s"))
+    if "gate_pct" in bins.columns:
+        still &= pl.col("gate_pct").fill_null(0) < CLOSED_GATE_PCT
+    settled = pl.all_horizontal(still.shift(by, fill_value=True) for by in range(-1, SETTLING_BINS + 1))
+    return (
+        bins.lazy()
+        .filter(pl.col("last_sample").is_not_null())
+        .filter(settled & pl.col(channel).is_not_null())
+        .group_by(pl.col("day").to_physical())
+        .agg(pl.col(channel).median())
+        .sort("day")
+        .collect()
+    )
+
+
+def zero_offsets(
+    bins: pl.DataFrame,
+    steady: pl.DataFrame,
+    tap: int,
+    rated_kpa: float | None,
+    breaks: Sequence[int],
+    last_day: int,
+) -> list[Offset]:
+    """Spells in which the median dp at standstill is beyond 0.5 % of rated dp, on either side.
+
+    Without a calibration, the highest usual dp stands for the rated one. The size is the mean error that the
+    offset makes in the flows of the spell.
+    """
+    channel = TAP_CHANNELS[tap]
+    running = steady.select(pl.col("day").to_physical(), channel).drop_nulls()
+    if running.is_empty():
+        return []
+    run_day, run_kpa = running["day"].to_numpy(), running[channel].to_numpy()
+    rated_kpa = rated_kpa or float(np.quantile(run_kpa, 0.95))
+    still = _standstill_days(bins, channel)
+    days, zeros = still["day"].to_numpy(), still[channel].to_numpy()
+    # A frozen transmitter reads its last running value at standstill too; that is not its zero.
+    believed = (np.abs(zeros) < 0.25 * rated_kpa) & ~np.isin(days, breaks)
+
+    found, edges = [], [days.min(initial=last_day), *breaks, last_day + 1]
+    for start, end in zip(edges, edges[1:], strict=False):
+        inside = believed & (days >= start) & (days < end)
+        day, zero = days[inside], zeros[inside]
+        if len(day) < LEAST_DAYS:
+            continue
+        scatter = robust_sd(np.diff(zero)) / np.sqrt(2)
+        for first, stop in _beyond(zero / rated_kpa, scatter / rated_kpa):
+            recent = zero[max(first, stop - 15) : stop]
+            kpa = float(np.median(recent))
+            closed = int(day[stop]) if stop < len(day) else end
+            dp = run_kpa[(run_day >= day[first]) & (run_day < closed)]
+            dp = dp[dp > 2 * abs(kpa)]
+            if not len(dp) or abs(kpa) <= LIMIT * rated_kpa:
+                continue
+            size = float(np.mean(-50 * np.log1p(-kpa / dp)))
+            # The effect depends on the load, so the interval spans the loads of the spell.
+            error = np.hypot(size * np.std(1 / dp) / np.mean(1 / dp) / 2, size * scatter / kpa / len(recent) ** 0.5)
+            earliest = int(day[first - 1]) + 1 if first else int(start)
+            onset = (earliest + int(day[first]) + 1) // 2 if first else int(day[first])
+            early = float(np.median(zero[first : first + 15][: stop - first]))
+            grown = abs(kpa) > 1.5 * abs(early) and closed - onset > 60
+            per_year = size * (1 - early / kpa) * 365.25 / (closed - onset) if grown else 0.0
+            episode = Episode(
+                "zero_offset",
+                tap,
+                onset,
+                closed if closed <= last_day else None,
+                "trend" if grown else "step",
+                np.full(closed - onset, size),
+                np.full(closed - onset, error),
+                per_year,
+                {tap: size},
+            )
+            found.append(Offset(episode, kpa, kpa / rated_kpa, earliest))
+    return found
+
+
+def _beyond(share: np.ndarray, scatter: float) -> list[tuple[int, int]]:
+    """Spells that begin with the median of five days clearly beyond the limit, and end well within it."""
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(share, 2, "reflect"), 5)
+    level = np.abs(np.median(windows, axis=1))
+    edges = np.flatnonzero(np.diff(level > 0.7 * LIMIT, prepend=False, append=False))
+    spells = []
+    for start, stop in zip(edges[::2], edges[1::2], strict=True):
+        over = start + np.flatnonzero(level[start:stop] > LIMIT)
+        if len(over) >= LEAST_DAYS and np.median(level[over]) > 3 * scatter:
+            spells.append((int(over[0]), int(stop)))
+    return spells
