@@ -80,7 +80,7 @@ def _explain(mistake: Mapping[str, Any]) -> str:
         name = mistake["loc"][-1]
         if name in known:
             return f"fleet.toml: {key} does not belong in this section. Move it; see docs/settings.md."
-        close = difflib.get_closematches(name, sorted(known), n=1)
+        close = difflib.get_close_matches(name, sorted(known), n=1)
         remedy = f"Did you mean {close[0]}?" if close else "Remove it, or see docs/settings.md."
         return f"fleet.toml: {key} is not a setting. {remedy}"
     if mistake["type"] == "missing":
