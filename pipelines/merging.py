@@ -16,7 +16,7 @@ from transforms.bins import DAY, SECOND, Samples, hold_ends, usual_intervals
 # A day's gate tests in a later file correct that day's in an earlier one.
 OVERLAP = {"gate_tests": ("unit_id", "tested_on")}
 PERIODS = pl.Schema(
-    {"area": pl.String, "start_utc": UTC_TIME, "end_utc": UTC_TIME, "price_per_mwh": pl.Float64}
+    {"area": pl.String(), "start_utc": UTC_TIME, "end_utc": UTC_TIME, "price_per_mwh": pl.Float64()}
 )
 LONGEST_PERIOD = 366 * DAY
 LONE_PERIOD = 3600 * SECOND

@@ -67,7 +67,7 @@ def _flat(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
 def _load(workspace: Workspace, release: str) -> Release:
     store, key = workspace.database(release)
     with store.local(key) as path, duckdb.connect(path, read_only=True) as marts:
-        figures = {}
+        figures: dict = {}
         for mart, by, shown, inputs in FIGURES:
             sql = (
                 f"SELECT unit_id, concat_ws(' ', '{mart}', {by or 'NULL'}), {shown} FROM {mart} GROUP BY ALL"
@@ -191,7 +191,7 @@ def diff(workspace: Workspace, a: str | None, b: str | None) -> None:
 
     for unit_id, figures in sorted(moved.items()):
         print(f"\n{unit_id}")
-        by_cause = defaultdict(list)
+        by_cause: dict[str, list[str]] = defaultdict(list)
         for inputs, lines in figures.items():
             by_cause["; ".join(_causes(old, new, unit_id, inputs))] += lines
         for cause, lines in by_cause.items():

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, StringConstraints, ValidationError
 
@@ -16,15 +16,8 @@ from pipelines.settings.taps import Taps
 from pipelines.workspace import read_toml
 
 Currency = Annotated[str, StringConstraints(pattern="^[A-Za-z]{3}$", to_upper=True)]
-Action = Literal[
-    "reseal_vanes",
-    "inspect_turbine",
-    "correct_cam",
-    "run_index_test",
-    "flush_tap",
-    "check_sensors",
-    "inspect_vanes",
-]
+ACTIONS = "reseal_vanes|inspect_turbine|correct_cam|run_index_test|flush_tap|check_sensors|inspect_vanes"
+Action = Annotated[str, StringConstraints(pattern=f"^({ACTIONS})$")]
 
 
 class Storage(Section):
@@ -73,7 +66,7 @@ def parse(content: bytes) -> Settings:
 
 def _explain(mistake: Mapping[str, Any]) -> str:
     key = ".".join(f"[{part + 1}]" if isinstance(part, int) else part for part in mistake["loc"])
-    key = key.replace(".[", "[")
+    key = key.removesuffix(".[key]").replace(".[", "[")
     if mistake["type"] == "extra_forbidden":
         schema = Settings.model_json_schema()
         known = {name for part in (schema, *schema["$defs"].values()) for name in part.get("properties", ())}

@@ -16,7 +16,7 @@ FILES = pl.Schema(
     dict.fromkeys(("path", "input_table", "status", "message", "sha256"), pl.String)
     | dict.fromkeys(COUNTS, pl.Int64)
 )
-QUARANTINE = pl.Schema({"path": pl.String, **PROBLEMS})
+QUARANTINE = pl.Schema({"path": pl.String(), **PROBLEMS})
 
 
 def account(reading: Reading) -> dict[str, Any]:
@@ -61,16 +61,9 @@ def file_accounts(lake: Store, plan: Plan, notes: pl.DataFrame | None) -> dict[s
             added[path].append(message)
     rows = []
     for path, file in sorted(files.items()):
-        message = " ".join(text for text in (file.get("message"), *added[path]) if text) or None
-        rows.append(
-            {
-                **dict.fromkeys(COUNTS, 0),
-                **file,
-                "path": path,
-                "input_table": table_of(path),
-                "message": message,
-            }
-        )
+        told = " ".join(text for text in (file.get("message"), *added[path]) if text) or None
+        named = {"path": path, "input_table": table_of(path), "message": told}
+        rows.append(dict.fromkeys(COUNTS, 0) | file | named)
     return {"files": pl.DataFrame(rows, FILES), "quarantine": pl.concat(problems, how="diagonal")}
 
 

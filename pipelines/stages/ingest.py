@@ -167,7 +167,8 @@ def _consulted(landed: Landed, rows: Rows) -> set[str]:
 
 def _read_log(landed: Landed, reading: Reading, keep: Keep) -> Rows:
     """Stream a log's samples through their rules to `keep`. Gives its windows, and counts in `reading`."""
-    runs, refused_channels = [], set()
+    runs = []
+    refused_channels: set[tuple[str, str]] = set()
     for rows in read(landed):
         verdict, samples = judge_log(rows, landed.units)
         reading.parts += [part for frame in samples if (part := keep(frame))]
