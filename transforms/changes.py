@@ -101,7 +101,9 @@ class Model:
     def _products(self, columns: np.ndarray) -> np.ndarray:
         """The columns' products with a step, and with a trend, from each onset."""
         step = self._sums(columns)
-        return np.array([step, self._sums(columns * self._years[:, None]) - self._onset_years[:, None] * step])
+        return np.array(
+            [step, self._sums(columns * self._years[:, None]) - self._onset_years[:, None] * step]
+        )
 
     @cached_property
     def information(self) -> np.ndarray:

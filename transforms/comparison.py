@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from transforms.bins import RUNNING_SHARE
 from transforms.episodes import POWER
 from transforms.reference import Points, Signal, reduce, rough_fit
 from transforms.steady import LEAST_GATE_PCT, TAP_CHANNELS, has
-from transforms.bins import RUNNING_SHARE
 from transforms.wander import robust_sd
 
 LEAST_COVER = 0.25  # a channel known in fewer of the steady bins is taken as not logged

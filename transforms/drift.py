@@ -52,6 +52,7 @@ class Index:
 @dataclass
 class Findings:
     last_day: int
+    steady: pl.DataFrame  # the steady bins, with frozen and dead spells blanked
     flags: list[Flag]
     indices: list[Index] = field(default_factory=list)
     episodes: list[Episode] = field(default_factory=list)
@@ -74,7 +75,7 @@ def examine(logs: Logs) -> Findings:
     loaded, flags = without_faults(loaded_bins(logs.bins, logs.rated_power_mw))
     steady = loaded.filter("steady")
     events = sorted(event for event in logs.events if event[0] <= last_day)
-    found = Findings(last_day, flags)
+    found = Findings(last_day, steady, flags)
 
     day = pl.col("day").to_physical()
     rebuilds = sorted({when for when, kind in events if kind in NEW_SURFACE})
@@ -172,7 +173,10 @@ def _index(explanation: Explanation, at: int, judged: bool) -> Index:
 
 def _doubt(episode: Episode, comparison: Comparison, found: Findings) -> str | None:
     """What, other than a fault, may have made the episode: `cam` or `neighbour`."""
-    if episode.cause != "tap" and abs(blade_shift(comparison.points, episode.onset, [episode.ended_on])) > CAM_SHIFT_DEG:
+    if (
+        episode.cause != "tap"
+        and abs(blade_shift(comparison.points, episode.onset, [episode.ended_on])) > CAM_SHIFT_DEG
+    ):
         # A wrong gate signal moves the apparent cam too, but then flow and power move alike.
         if episode.cause != "gate_or_head":
             return "cam"

@@ -47,9 +47,7 @@ def _patterns(names: Sequence[int]) -> list[tuple[np.ndarray, float]]:
     if POWER in names:
         power = unit[names.index(POWER)]
         # A tap that fails on the very day that power moves is a coincidence, and costs more.
-        ways += [
-            ([*way, power], cost + SIZE_COST + 4 * (0 < np.sum(way) < len(flows))) for way, cost in ways
-        ]
+        ways += [([*way, power], cost + SIZE_COST + 4 * (0 < np.sum(way) < len(flows))) for way, cost in ways]
         if flows:
             ways += [([together + ratio * power], SIZE_COST + 3) for ratio in (1, HEAD_RATIO)]
     return [(np.array(way).T, cost) for way, cost in ways if way]
@@ -87,7 +85,9 @@ def _kinds(moves: np.ndarray, seen: np.ndarray, names: Sequence[int]) -> dict[Ki
         if (moves @ mean_flow) * (moves @ power) > 0:
             return {("gate_or_head", None): mean_flow}
         return {("efficiency", None): power - mean_flow}
-    kinds: dict[Kind, np.ndarray] = {("tap", names[at]): np.eye(len(names))[at] for at in np.flatnonzero(moved)}
+    kinds: dict[Kind, np.ndarray] = {
+        ("tap", names[at]): np.eye(len(names))[at] for at in np.flatnonzero(moved)
+    }
     if moves[power].any():
         kinds["efficiency", None] = power * 1.0
     return kinds
@@ -135,7 +135,9 @@ class Explanation:
                 by_power = kind[0] in ("efficiency", "gate_or_head")
                 leads = [self.names.index(POWER)] if by_power else np.flatnonzero(weights)
                 signals = [self.fit.models[lead].signal for lead in leads]
-                end = min((day for s in signals for day in s.breaks if day > change.day), default=last_day + 1)
+                end = min(
+                    (day for s in signals for day in s.breaks if day > change.day), default=last_day + 1
+                )
                 known = max(s.day[s.day < end].max(initial=change.day) for s in signals)
                 groups.setdefault((kind, end, known), {})[at] = weights
         return [
@@ -155,7 +157,9 @@ class Explanation:
         used = np.flatnonzero(np.any(list(weights.values()), axis=0))
         wander = min(np.sqrt(self.fit.models[signal].noise.wander) for signal in used)
         # A head error shows three times as large in power as in the flow by which it is sized.
-        largest = np.abs(sum(np.outer(c.at(days), self.sizes[at]) for at, c in changes.items()))[:, used].max(1)
+        largest = np.abs(sum(np.outer(c.at(days), self.sizes[at]) for at, c in changes.items()))[:, used].max(
+            1
+        )
         if kind[0] == "gate_or_head":
             power = self.names.index(POWER)
             largest = np.abs(sum(c.at(days) * self.sizes[at, power] for at, c in changes.items()))

@@ -134,12 +134,16 @@ def without_faults(loaded: pl.DataFrame) -> tuple[pl.DataFrame, list[Flag]]:
             frozen &= value > DEAD_KPA
             live = ~frozen
             if live.any():
-                dead[live] = _dead(channel, value[live], day[live], None if witness is None else witness[live])
+                dead[live] = _dead(
+                    channel, value[live], day[live], None if witness is None else witness[live]
+                )
         for flag, mask in (("dead", dead), ("frozen", frozen)):
             for start, end in _spells(mask):
                 if (total := float(hours[start:end].sum())) >= SHORTEST_SPELL_H:
                     first, last = loaded["day"].gather(at[[start, end - 1]])
-                    flags.append(Flag(channel, flag, first, last, total, bool(at[end - 1] >= len(loaded) - 6)))
+                    flags.append(
+                        Flag(channel, flag, first, last, total, bool(at[end - 1] >= len(loaded) - 6))
+                    )
         if len(bad := at[dead | frozen]):
             names = {channel, channel.replace("_kpa", "_root_pa")}
             blanked += [loaded[name].clone().scatter(bad, None) for name in names]

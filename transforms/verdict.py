@@ -67,7 +67,9 @@ def _advice(episode: Episode) -> str:
     if episode.cause == "gate_or_head":
         if episode.moves.get(POWER, 0) / episode.size[-1] > 2:
             return "Power moved about three times as much as flow: check the head signal and the trash rack."
-        computed = " If that flow is computed from power, it may be a real loss." if 0 in episode.moves else ""
+        computed = (
+            " If that flow is computed from power, it may be a real loss." if 0 in episode.moves else ""
+        )
         return f"Power and flow moved alike: check the gate's position signal.{computed}"
     blind = "" if flows else " No flow signal covers it, so the gate or head signal may be the cause instead."
     if episode.cause == "improvement":
@@ -133,7 +135,9 @@ def _missing_days(found: Findings) -> list[str]:
             f"{LEAST_RECENT_HOURS:.0f} hours on {LEAST_RECENT_DAYS} days are needed."
         ]
     if stale := [index for index in indices if index.day[-1] < found.last_day - STALE_DAYS]:
-        gaps = f"the logs of {_listed(found.patchy)}, whose state is needed" if found.patchy else "its channels"
+        gaps = (
+            f"the logs of {_listed(found.patchy)}, whose state is needed" if found.patchy else "its channels"
+        )
         return [
             f"There is no index for {_listed([_name(index.name) for index in stale])} since "
             f"{to_date(max(index.day[-1] for index in stale))}. If the unit has run since, check {gaps}."
@@ -163,7 +167,9 @@ def _missing(found: Findings) -> list[str]:
         missing += _missing_channels(found)
     for episode, doubt in found.doubted:
         if episode.ended_on is None:
-            change = f"The indices moved by {percent(episode.size[-1]):+.1f} % from {to_date(episode.onset)}, but"
+            change = (
+                f"The indices moved by {percent(episode.size[-1]):+.1f} % from {to_date(episode.onset)}, but"
+            )
             missing.append(
                 f"{change} so did the blade angle at the same gate and head. Check the cam and the blade signal."
                 if doubt == "cam"

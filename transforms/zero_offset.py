@@ -81,7 +81,9 @@ def zero_offsets(
                 continue
             size = float(np.mean(-50 * np.log1p(-kpa / dp)))
             # The effect depends on the load, so the interval spans the loads of the spell.
-            error = np.hypot(size * np.std(1 / dp) / np.mean(1 / dp) / 2, size * scatter / kpa / len(recent) ** 0.5)
+            error = np.hypot(
+                size * np.std(1 / dp) / np.mean(1 / dp) / 2, size * scatter / kpa / len(recent) ** 0.5
+            )
             earliest = int(day[first - 1]) + 1 if first else int(start)
             onset = (earliest + int(day[first]) + 1) // 2 if first else int(day[first])
             early = float(np.median(zero[first : first + 15][: stop - first]))

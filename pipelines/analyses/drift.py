@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pipelines.analyses.history import histories
 from pipelines.analyses.inputs import Note, Plant, Results, notes_frame
+from pipelines.analyses.tap_flow import calibrated_flow
 from transforms.drift import MAY_TOUCH, NEW_SURFACE, NEW_TAP_LEVELS, RECENT_DAYS, Findings, Logs, examine
 from transforms.episodes import POWER, Z95, Episode
 from transforms.steady import local_days
@@ -15,9 +17,7 @@ from transforms.verdict import Verdict, days_compared, describe, judge, percent,
 from transforms.water import rated_power_mw
 
 Row = dict[str, Any]
-NO_LOGS = (
-    "There are no logs. Land power_mw, gate_pct, head_m and Winter-Kennedy taps or a measured flow in logs/{}/."
-)
+NO_LOGS = "There are no logs. Land power_mw, gate_pct, head_m and Winter-Kennedy taps or a measured flow in logs/{}/."
 SIZES = ("drift_pct", "drift_low_pct", "drift_high_pct", "trend_pct_per_year", "efficiency_pct")
 EPISODE = {
     **dict.fromkeys(("unit_id", "cause", "shape", "evidence"), pl.String),
@@ -91,7 +91,11 @@ def _verdict_row(verdict: Verdict, found: Findings) -> Row:
         size, error = np.mean([index.step for index in flows], axis=0)
         sizes = percent(size + Z95 * error * np.array([0, -1, 1]))
         row |= dict(zip(SIZES, [*sizes, np.mean([index.trend for index in flows])], strict=False))
-    return row | {"status": verdict.status, "evidence": verdict.evidence, "data_until": to_date(found.last_day)}
+    return row | {
+        "status": verdict.status,
+        "evidence": verdict.evidence,
+        "data_until": to_date(found.last_day),
+    }
 
 
 def _dates(days: np.ndarray) -> pl.Series:
@@ -124,8 +128,10 @@ def _daily_frames(found: Findings) -> Iterator[tuple[str, pl.DataFrame]]:
 
 def _combined(days: pl.DataFrame) -> pl.DataFrame:
     """One row for each day and cause: overlapping declines multiply."""
-    declines = pl.col("decline", "decline_low", "decline_high")
-    return days.group_by("unit_id", "day", "cause", maintain_order=True).agg(1 - (1 - declines).product())
+    declines = ("decline", "decline_low", "decline_high")
+    return days.group_by("unit_id", "day", "cause", maintain_order=True).agg(
+        (1 - (1 - pl.col(name)).product()).alias(name) for name in declines
+    )
 
 
 def analyse(plant: Plant, earlier: Results) -> Results:
@@ -139,8 +145,8 @@ def analyse(plant: Plant, earlier: Results) -> Results:
         )
         for unit in plant.units
     }
-    for unit in plant.units:
-        unit_id = unit["unit_id"]
+    for history in histories(plant):
+        unit, unit_id = history.unit, history.unit_id
         own, (bins, rated_mw) = {"unit_id": unit_id}, logs[unit_id]
         if bins.is_empty() or not bins["last_sample"].count():
             rows["drift"].append(own | {"status": "insufficient_data", "evidence": NO_LOGS.format(unit_id)})
@@ -151,6 +157,12 @@ def analyse(plant: Plant, earlier: Results) -> Results:
         found = examine(Logs(bins, rated_mw, neighbours, events, _rated_kpa(unit, earlier)))
         verdict = judge(found)
 
+        flow, doubts = calibrated_flow(
+            plant, history, found.steady, history.own(earlier.get("wk_coefficients"))
+        )
+        notes += doubts
+        if flow is not None:
+            frames["calibrated_flow"].append(flow.with_columns(unit_id=pl.lit(unit_id)))
         rows["drift"].append(own | _verdict_row(verdict, found))
         rows["drift_episodes"] += [own | _episode_row(e, found) | _ending(e, events) for e in found.episodes]
         rows["channel_flags"] += [own | vars(flag) for flag in found.flags]

@@ -1,0 +1,228 @@
+"""Each tap's calibrations from index tests, and the one in force at any time."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from expectations.measures import measures
+from expectations.register import TAPS
+from pipelines.analyses.history import History, histories
+from pipelines.analyses.inputs import Note, Plant, Results, notes_frame
+from pipelines.analyses.prototype import to_prototype
+from pipelines.errors import located
+from transforms import winter_kennedy as wk
+from transforms.losses import GENERATOR_EFFICIENCY, hydraulic_power_mw
+
+Row = dict[str, Any]
+SUBJECT = "calibration"
+# Ours. Three times the method's repeatability: a point this far off is a misprint or was not steady.
+POOR_RESIDUAL_PCT = 2.0
+# Ours. A power law beyond these would misread flows outside the tested ones by more than a fixed n does.
+POSSIBLE_N = (0.4, 0.6)
+LOOSEST_N = 0.05
+
+
+def _schema(text: str, numbers: str, **others: Any) -> dict[str, Any]:
+    own = {"unit_id": pl.String, "tap": pl.Int32, "method": pl.String, "path": pl.String}
+    return own | dict.fromkeys(text.split(), pl.String) | dict.fromkeys(numbers.split(), pl.Float64) | others
+
+
+SCHEMAS = {
+    "wk_calibrations": _schema(
+        "flag",
+        "k n a b gate_pct residual_rms_pct residual_max_pct uncertainty_pct n_uncertainty",
+        tested_on=pl.Date,
+        points=pl.Int32,
+        in_force=pl.Boolean,
+    ),
+    "wk_residuals": _schema(
+        "sheet", "dp_pa flow_m3s calibrated_flow_m3s residual_pct", tested_on=pl.Date, row=pl.Int64
+    ),
+    "wk_coefficients": _schema("", "k n uncertainty_pct", valid_from=pl.Date),
+}
+
+
+@dataclass
+class Ledger:
+    """What one plant's calibrations have given so far."""
+
+    rows: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
+    notes: list[Note] = field(default_factory=list)
+
+
+def _model_flow(plant: Plant, unit: Row, head_m: float, power_mw: float) -> float | None:
+    """The flow that gives this power by the model test; outside its chart, at its peak efficiency."""
+    prototype = to_prototype(plant, unit)
+    if prototype is None:
+        return None
+    shaft_mw = power_mw / (unit["generator_efficiency"] or GENERATOR_EFFICIENCY)
+    if prototype.chart:
+        if np.isfinite(flow := float(prototype.chart.flow([head_m], [shaft_mw])[0])):
+            return flow
+        peak = prototype.chart.best_point()["efficiency"]
+    elif len(efficiency := prototype.points.filter("in_chart")["efficiency"].to_numpy()):
+        peak = efficiency.max() + (prototype.step_up or 0)
+    else:
+        return None
+    return float(shaft_mw / hydraulic_power_mw(np.array(peak), np.array(head_m)))
+
+
+def _single_points(plant: Plant, unit: Row, points: pl.DataFrame) -> list[wk.Calibration | None]:
+    """From the model test's flow, and from a measured one."""
+    dp, flow, power, head = points.select("dp_pa", "flow_m3s", "power_mw", "head_m").to_numpy().T
+    modelled = measured = None
+    best = wk.best_test_point(dp, power, head)
+    if best is not None and (expected := _model_flow(plant, unit, head[best], power[best])):
+        modelled = wk.single_point(dp[best], expected, from_model=True)
+    if (known := flow > 0).any():
+        dp, flow, power, head = dp[known], flow[known], power[known], head[known]
+        best = wk.best_test_point(dp, power, np.where(np.isnan(head).all(), 1.0, head))
+        best = int(np.argsort(flow)[len(flow) // 2]) if best is None else best
+        measured = wk.single_point(dp[best], flow[best])
+    return [modelled, measured]
+
+
+def _holds(law: wk.Calibration) -> bool:
+    """Whether a power law is a better guide than one point. Two points cannot show their own scatter."""
+    low, high = wk.USUAL_N if law.n_uncertainty is None else POSSIBLE_N
+    return low <= law.n <= high and (law.n_uncertainty or 0) <= LOOSEST_N
+
+
+def _fits(plant: Plant, unit: Row, points: pl.DataFrame) -> tuple[list[wk.Calibration], str]:
+    """Every calibration that a test's points allow, and the method of the one to use."""
+    modelled, measured = _single_points(plant, unit, points)
+    dp, flow, gate = (
+        points.filter(pl.col("flow_m3s") > 0).select("dp_pa", "flow_m3s", "gate_pct").to_numpy().T
+    )
+    law = wk.power_law(dp, flow)
+    by_law = law is not None and _holds(law)
+    # Beside a sound power law, the single point shows what the model test alone would have given.
+    single = (modelled or measured) if by_law else (measured or modelled)
+    fits = (single, law, wk.sheldon(dp, flow), wk.offset(dp, flow), wk.by_gate(dp, flow, gate))
+    return [fit for fit in fits if fit], "power_law" if by_law else "single_point"
+
+
+def _residuals(fit: wk.Calibration, points: pl.DataFrame) -> pl.DataFrame:
+    points = points.filter(pl.col("flow_m3s") > 0)
+    flow = pl.Series(fit.flow(points["dp_pa"].to_numpy(), points["gate_pct"].to_numpy()), nan_to_null=True)
+    return points.with_columns(
+        method=pl.lit(fit.method),
+        calibrated_flow_m3s=flow,
+        residual_pct=100 * (flow / points["flow_m3s"] - 1),
+    ).drop_nulls("residual_pct")
+
+
+def _flag(fit: wk.Calibration, residuals: pl.DataFrame) -> str | None:
+    doubts = []
+    low, high = wk.USUAL_N
+    if fit.method == "power_law" and not low <= round(fit.n, 6) <= high:
+        doubts.append(f"n is {fit.n:.3f}, outside {low} to {high}. Bleed the taps and check their zero.")
+    if fit.uncertainty_pct is None:
+        doubts.append(f"Its {fit.points} points fit exactly, so its uncertainty is unknown. Add points.")
+    if len(residuals) and fit.method != "geometric":
+        worst = residuals.sort(pl.col("residual_pct").abs()).row(-1, named=True)
+        if abs(worst["residual_pct"]) > POOR_RESIDUAL_PCT:
+            reason = (
+                f"The calibrated flow misses this point by {worst['residual_pct']:+.1f} %. Check the row."
+            )
+            doubts.append(located(worst["path"], worst["sheet"], worst["row"], None, reason))
+    return " ".join(doubts) or None
+
+
+def _calibration_row(fit: wk.Calibration, residuals: pl.DataFrame) -> Row:
+    row = asdict(fit) | {"flag": _flag(fit, residuals)}
+    if len(miss := np.abs(residuals["residual_pct"].to_numpy())):
+        row |= {"residual_rms_pct": float(np.sqrt(np.mean(miss**2))), "residual_max_pct": float(miss.max())}
+        if fit.points <= 1:  # its uncertainty was assumed, and the other points may know better
+            row["uncertainty_pct"] = max(row["uncertainty_pct"], 2 * row["residual_rms_pct"])
+    return row
+
+
+def _geometric(plant: Plant, unit_id: str, tap: int) -> list[wk.Calibration]:
+    geometry = getattr(plant.settings.taps.get(unit_id), f"wk{tap}", None)
+    return [wk.geometric(**geometry.model_dump())] if geometry else []
+
+
+def _calibrate(plant: Plant, history: History, tap: int, test: pl.DataFrame, ledger: Ledger) -> Row | None:
+    """Record one tap's calibrations from one test, and give the one to use."""
+    unit_id, day, path = test.select("unit_id", "tested_on", "path").row(0)
+    own = {"unit_id": unit_id, "tap": tap, "tested_on": day, "path": path}
+
+    def note(message: str) -> None:
+        ledger.notes.append(Note(SUBJECT, f"Tap {tap} in the test of {day}: {message}", unit_id, path))
+
+    points = test.with_columns(tap=tap, dp_pa=1000 * pl.col(f"wk{tap}_kpa")).filter(pl.col("dp_pa") > 0)
+    fits, method = _fits(plant, history.row_on(day), points)
+    if points.is_empty():
+        note("no point has a dp above 0. Check the sign: dp is the outer tap less the inner one.")
+    elif not fits:
+        note(
+            "no calibration. Add an absolute flow_m3s to the test; or power_mw and head_m, with a model_id "
+            "in the register and that model's test points."
+        )
+    chosen = None
+    for fit in fits + _geometric(plant, unit_id, tap):
+        residuals = _residuals(fit, points)
+        row = own | _calibration_row(fit, residuals) | {"in_force": fit.method == method}
+        ledger.rows["wk_calibrations"].append(row)
+        ledger.rows["wk_residuals"] += residuals.to_dicts()
+        if row["flag"] and fit.method in (method, "power_law"):
+            note(f"{fit.method} is doubtful. {row['flag']}")
+        if row["in_force"]:
+            chosen = row | {"valid_from": day}
+    return chosen
+
+
+def _from_register(history: History, tap: int, ledger: Ledger) -> Iterator[Row]:
+    """A K that a later row merely repeats is no news, and does not displace a test made in between."""
+    before = None
+    for row in history.rows:
+        given = row[f"wk{tap}_k"], row[f"wk{tap}_n"] or 0.5, row["wk_k_unit"]
+        k, n, pressure = given
+        if k is None or given == before:
+            continue
+        before = given
+        if pressure is None:
+            reason = (
+                f"wk{tap}_k is not used, since K depends on the unit of dp. "
+                "Add wk_k_unit, such as Pa, kPa or mbar."
+            )
+            message = located(row["path"], row["sheet"], row["row"], None, reason)
+            ledger.notes.append(Note(SUBJECT, message, history.unit_id))
+            continue
+        yield {
+            **{name: row[name] for name in ("unit_id", "path")},
+            **{"tap": tap, "method": "register", "n": n},
+            "k": wk.k_for_pascals(k, n, 1000 * measures("kPa")[pressure].factor),
+            "valid_from": date.min if row is history.rows[0] else row["valid_from"],
+        }
+
+
+def _tap(plant: Plant, history: History, tap: int, ledger: Ledger) -> None:
+    tests = history.own(plant.index_tests).drop_nulls(f"wk{tap}_kpa").sort("tested_on", maintain_order=True)
+    found = [*_from_register(history, tap, ledger)]
+    for test in tests.partition_by("tested_on"):
+        found += filter(None, [_calibrate(plant, history, tap, test, ledger)])
+    if tests.is_empty():
+        own = {"unit_id": history.unit_id, "tap": tap, "in_force": False}
+        ledger.rows["wk_calibrations"] += [
+            own | asdict(fit) for fit in _geometric(plant, history.unit_id, tap)
+        ]
+    by_day = {row["valid_from"]: row for row in found}  # a test outranks the register of its day
+    ledger.rows["wk_coefficients"] += [
+        by_day[day] | {"valid_from": day if at else None} for at, day in enumerate(sorted(by_day))
+    ]
+
+
+def analyse(plant: Plant, earlier: Results) -> Results:
+    ledger = Ledger()
+    for history in histories(plant):
+        for tap in TAPS:
+            _tap(plant, history, tap, ledger)
+    results = {name: pl.DataFrame(ledger.rows[name], schema=schema) for name, schema in SCHEMAS.items()}
+    return results | {"notes": notes_frame(ledger.notes)}

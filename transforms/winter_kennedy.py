@@ -1,0 +1,152 @@
+"""Six ways to calibrate Winter-Kennedy taps, Q = K·dp^n, with Q in m³/s and dp in Pa.
+
+The methods and the figures are those of Baidar's thesis on the Winter-Kennedy method, chapter 2 and paper A.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from transforms.water import DENSITY
+
+USUAL_N = (0.48, 0.52)
+REPEATABILITY_PCT = 0.65
+FROM_MODEL_PCT = 5.0  # what a K that rests on a model test is good to
+GEOMETRIC_PCT = 14.0  # what skewed inflow, which the formula leaves out, can do to K
+# Ours: points closer than this share of dp, or this much gate opening, are one point to a fit.
+SAME_DP = 0.03
+SAME_GATE_PCT = 1.0
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`a`, `b` and `gate_pct` mean what the method's function says. Uncertainties are for 95 %."""
+
+    method: str
+    k: float
+    n: float = 0.5
+    a: float | None = None
+    b: float | None = None
+    gate_pct: float | None = None
+    points: int = 0
+    uncertainty_pct: float | None = None
+    n_uncertainty: float | None = None
+
+    def flow(self, dp_pa: np.ndarray, gate_pct: np.ndarray | float = np.nan) -> np.ndarray:
+        a, b = self.a or 0.0, self.b or 0.0
+        if self.method == "sheldon":
+            return self.k * dp_pa ** (self.n + a * np.log10(dp_pa))
+        if self.method == "offset":
+            return a * np.sqrt(dp_pa) + b
+        if self.method == "by_gate":
+            opening = gate_pct - np.float64(self.gate_pct)
+            return (self.k + b * opening + a * opening**2) * np.sqrt(dp_pa)
+        return self.k * dp_pa**self.n
+
+
+def k_for_pascals(k: float, n: float, pascals: float) -> float:
+    """K for dp in Pa, from K for dp in a unit of that many pascals.
+
+    >>> round(k_for_pascals(0.1330, 0.5, pascals=100), 5)
+    0.0133
+    """
+    return k / pascals**n
+
+
+def best_test_point(dp_pa: np.ndarray, power_mw: np.ndarray, head_m: np.ndarray) -> int | None:
+    """The point of peak relative efficiency, P/(H·√dp); None if no point has a power and a head."""
+    relative = np.where((power_mw > 0) & (head_m > 0), power_mw, np.nan) / (head_m * np.sqrt(dp_pa))
+    return int(np.nanargmax(relative)) if np.isfinite(relative).any() else None
+
+
+def single_point(dp_pa: float, flow_m3s: float, from_model: bool = False) -> Calibration:
+    """K = Q/√dp at one point, whose flow was measured or is the model test's.
+
+    >>> round(single_point(dp_pa=1540, flow_m3s=0.522).k, 5)
+    0.0133
+    """
+    uncertainty = FROM_MODEL_PCT if from_model else REPEATABILITY_PCT
+    return Calibration(
+        "single_point", float(flow_m3s / np.sqrt(dp_pa)), points=1, uncertainty_pct=uncertainty
+    )
+
+
+def geometric(
+    area_m2: float, outer_radius_m: float, inner_radius_m: float, tap_angle_deg: float, wrap_angle_deg: float
+) -> Calibration:
+    """K = A/√(ρ·ln(r_outer/r_inner)) × 360/(wrap angle − tap angle): a rough check only."""
+    section = area_m2 / np.sqrt(DENSITY * np.log(outer_radius_m / inner_radius_m))
+    k = section * 360 / (wrap_angle_deg - tap_angle_deg)
+    return Calibration("geometric", float(k), uncertainty_pct=GEOMETRIC_PCT)
+
+
+def _distinct(values: np.ndarray, apart: float) -> int:
+    count, last = 0, -np.inf
+    for value in np.sort(values):
+        if value - last >= apart:
+            count, last = count + 1, value
+    return count
+
+
+def _t95(free: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(free, 0.975))
+
+
+def _with_scatter(fit: Calibration, terms: int, fitted: np.ndarray, flow_m3s: np.ndarray) -> Calibration:
+    """With the uncertainty of one more point, and the method's repeatability. An exact fit shows none."""
+    count = len(flow_m3s)
+    if count <= terms:
+        return replace(fit, points=count)
+    scatter = 100 * np.sqrt(np.sum((fitted / flow_m3s - 1) ** 2) / (count - terms))
+    predicted = _t95(count - terms) * scatter * np.sqrt(1 + terms / count)
+    return replace(fit, points=count, uncertainty_pct=float(np.hypot(predicted, REPEATABILITY_PCT)))
+
+
+def power_law(dp_pa: np.ndarray, flow_m3s: np.ndarray) -> Calibration | None:
+    """log Q = log K + n·log dp by least squares; None without two different points."""
+    x, y = np.log(dp_pa), np.log(flow_m3s)
+    if _distinct(x, SAME_DP) < 2:
+        return None
+    n, log_k = np.polyfit(x, y, 1)
+    fit = Calibration("power_law", float(np.exp(log_k)), float(n))
+    if (free := len(x) - 2) > 0:
+        error = np.sqrt(np.sum((y - n * x - log_k) ** 2) / free / np.sum((x - x.mean()) ** 2))
+        fit = replace(fit, n_uncertainty=float(_t95(free) * error))
+    return _with_scatter(fit, 2, fit.flow(dp_pa), flow_m3s)
+
+
+def sheldon(dp_pa: np.ndarray, flow_m3s: np.ndarray) -> Calibration | None:
+    """log Q = b + n·log dp + a·(log dp)², to base 10; None without three points that give a usable curve."""
+    if _distinct(np.log(dp_pa), SAME_DP) < 3:
+        return None
+    a, n, b = map(float, np.polyfit(np.log10(dp_pa), np.log10(flow_m3s), 2))
+    if abs(b) > 100:
+        return None
+    fit = Calibration("sheldon", 10**b, n, a, b)
+    return _with_scatter(fit, 3, fit.flow(dp_pa), flow_m3s)
+
+
+def offset(dp_pa: np.ndarray, flow_m3s: np.ndarray) -> Calibration | None:
+    """Q = a·√dp + b; None without two different points."""
+    if _distinct(np.log(dp_pa), SAME_DP) < 2:
+        return None
+    a, b = map(float, np.polyfit(np.sqrt(dp_pa), flow_m3s, 1))
+    fit = Calibration("offset", a, 0.5, a, b)
+    return _with_scatter(fit, 2, fit.flow(dp_pa), flow_m3s)
+
+
+def by_gate(dp_pa: np.ndarray, flow_m3s: np.ndarray, gate_pct: np.ndarray) -> Calibration | None:
+    """Q = (k + b·g + a·g²)·√dp, where g is the gate's distance from the test's mean opening.
+
+    K is a straight line with fewer than four openings. None without two.
+    """
+    known = np.isfinite(gate_pct)
+    dp_pa, flow_m3s, gate_pct = dp_pa[known], flow_m3s[known], gate_pct[known]
+    if (openings := _distinct(gate_pct, SAME_GATE_PCT)) < 2:
+        return None
+    degree, middle = 2 if openings > 3 else 1, float(gate_pct.mean())
+    k, b, a = [*map(float, np.polyfit(gate_pct - middle, flow_m3s / np.sqrt(dp_pa), degree)[::-1]), 0.0][:3]
+    fit = Calibration("by_gate", k, 0.5, a, b, middle)
+    return _with_scatter(fit, degree + 1, fit.flow(dp_pa, gate_pct), flow_m3s)
