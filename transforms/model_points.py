@@ -159,7 +159,7 @@ def cfd_against_test(points: pl.DataFrame) -> pl.DataFrame:
     places, openings = points.select("head", "flow").to_numpy(), points.select(OPENINGS).to_numpy()
     efficiency, computed = points["efficiency"].to_numpy(), (points["origin"] == "cfd").to_numpy()
     tested = np.full(len(points), np.nan)
-    for point in np.flatnonzero(computed) if not computed.all() else ():
+    for point in np.flatnonzero(computed).tolist() if not computed.all() else ():
         same = near(places, openings, point, SAME_POINT) & ~computed
         if same.any():
             tested[point] = efficiency[same].mean()

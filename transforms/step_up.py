@@ -14,7 +14,7 @@ _DENSITIES = (999.8, 1000.0, 999.7, 999.1, DENSITY, 997.0, 995.6, 994.0, 992.2, 
 
 def density(temp_c: float | np.ndarray) -> np.ndarray:
     """Density of water in kg/m³."""
-    return np.interp(temp_c, np.arange(0, 50, 5), _DENSITIES)
+    return np.asarray(np.interp(temp_c, np.arange(0, 50, 5), _DENSITIES))
 
 
 def viscosity(temp_c: float) -> float:

@@ -68,7 +68,8 @@ class UnitChart:
 
     def power(self, head_m: ArrayLike, flow_m3s: ArrayLike) -> np.ndarray:
         """Shaft power in MW, on cam."""
-        return self._power(*_arrays(head_m, flow_m3s), self.efficiency(head_m, flow_m3s))
+        head, flow = _arrays(head_m, flow_m3s)
+        return self._power(head, flow, self.efficiency(head, flow))
 
     def flow(self, head_m: ArrayLike, shaft_power_mw: ArrayLike) -> np.ndarray:
         """The lowest flow that gives this power on cam."""
@@ -109,7 +110,7 @@ class UnitChart:
 
     def hours_by_cell(self, head_m: np.ndarray, flow_m3s: np.ndarray, hours: np.ndarray) -> pl.DataFrame:
         """Hours summed in cells that run on beyond the chart; in one row of nulls where a value is NaN."""
-        known, edges = np.isfinite(head_m + flow_m3s), {}
+        known, edges = np.isfinite(head_m + flow_m3s), dict[str, np.ndarray]()
         for name, values, (low, high) in zip(
             ("head_{}_m", "flow_{}_m3s"), (head_m, flow_m3s), self.extent(), strict=True
         ):

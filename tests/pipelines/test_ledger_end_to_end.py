@@ -1,6 +1,6 @@
 """From landed files to the leakage, loss and action marts."""
 
-from datetime import date, datetime
+from datetime import datetime
 
 import numpy as np
 import polars as pl
@@ -43,7 +43,7 @@ def simulated_log(seed, power_factor=1.0, tap_factor=1.0):
     """A year of hourly samples, with the factors in force from July. Also the energy that the fault costs."""
     random = np.random.default_rng(seed)
     time = pl.datetime_range(datetime(2023, 1, 1), datetime(2023, 12, 31, 23), "1h", eager=True)
-    faulty, hour = (time >= date(2023, 7, 1)).to_numpy(), np.arange(len(time))
+    faulty, hour = (time >= datetime(2023, 7, 1)).to_numpy(), np.arange(len(time))
     gate = np.repeat(random.uniform(55, 95, len(time) // 6), 6) * (hour % 24 >= 6)
     head = 40 * (1 + 0.04 * np.sin(2 * np.pi * hour / 8760) + 0.01 * np.sin(hour / 50))
     flow = 1.05 * gate * np.sqrt(head / 40)
