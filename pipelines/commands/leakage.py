@@ -38,7 +38,7 @@ def _register(landed: Landed, workspace: str | None) -> pl.DataFrame:
 def leakage(
     file: Path, workspace: str | None, head: float | None, rated_flow: float | None, style: str
 ) -> int:
-    landed = replace(preview.locate(file, workspace, FORM), units=None)
+    landed = replace(preview.locate(file, workspace, FORM)[0], units=None)
     form = preview.examine(landed)
     register = _register(landed, workspace)
     register_sheets = set(register.filter(pl.col("path").is_null())["sheet"].drop_nulls())

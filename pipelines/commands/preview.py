@@ -2,25 +2,35 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from expectations.declaration import Table
+from expectations.logs import LOGS
+from expectations.measures import fold
 from expectations.register import UNITS
 from expectations.rules import failures_in_polars
 from expectations.tables import TABLES
-from pipelines.errors import UsageError
+from pipelines.errors import Refusal
 from pipelines.lake.catalog import Reading, table_of
 from pipelines.merging import latest_rows, merge, with_origin
+from pipelines.readers.files import sheets
+from pipelines.readers.grid import Sheet
 from pipelines.readers.ignored import why_ignored
+from pipelines.readers.limits import LOG_BYTES
 from pipelines.readers.rows import Landed
+from pipelines.readers.sheet import SheetReader
 from pipelines.settings.fleet import Settings, parse
 from pipelines.stages.accounts import account
 from pipelines.stages.ingest import read_rows
 from pipelines.stages.validate import settle
 from pipelines.workspace import Workspace
+
+# The folder that a file outside landing/ is read in, for want of a unit or a model.
+UNNAMED = "(unnamed)"
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,7 @@ class Examined:
     account: dict[str, Any]  # status, message and counts, as in the `files` mart
     problems: pl.DataFrame
     frame: pl.DataFrame  # the kept rows; of a log or a recording, only a summary
+    notes: tuple[str, ...]
 
 
 def examine(landed: Landed) -> Examined:
@@ -35,7 +46,7 @@ def examine(landed: Landed) -> Examined:
     [(kept, problems)] = settle(
         landed.table, [(landed.path, reading, rows)], landed.units, failures_in_polars
     )
-    return Examined(account(reading), problems, kept)
+    return Examined(account(reading), problems, kept, rows.notes)
 
 
 def find_workspace(file: Path, named: str | None) -> Workspace | None:
@@ -68,16 +79,48 @@ def path_under_landing(file: Path, workspace: Workspace | None) -> str | None:
     return next((path for n in (2, 3) if table_of(path := "/".join(file.parts[-n:]))), None)
 
 
-def locate(file: Path, named: str | None, table: Table | None = None) -> Landed:
-    """The file as a run would meet it. Without `table`, its folder must tell."""
+def _likeness(sheet: Sheet, landed: Landed) -> tuple[bool, int]:
+    """Whether a sheet has all that a table needs, and how many of its columns."""
+    reader, whole = SheetReader(landed, sheet, ()), False
+    with suppress(Refusal):
+        reader.lay_out()
+        whole = True
+    return whole, max((len(layout.fields) for layout in reader.layouts), default=0)
+
+
+def _guess_table(file: Path, settings: Settings) -> Table:
+    """The table that a [[source]] reads a file of this name as, or else the one that its headers fit best."""
+    named = [table for name, table in TABLES.items() if settings.sources_for(f"{name}/{file.name}")]
+    if len(named) == 1 or file.suffix.lower() in (".tdms", ".lvm"):
+        return named[0] if named else TABLES["recordings"]
+    tables = [LOGS, *(table for table in TABLES.values() if table.name not in ("logs", "recordings"))]
+    scores = dict.fromkeys(tables, (False, 0))
+    with suppress(Refusal):
+        for sheet in islice(sheets(file, limit=LOG_BYTES), 10):
+            if isinstance(sheet, Refusal) or not sheet.head:
+                continue
+            if any(fold(line.cells[0]) == "times" for line in sheet.head[:5]):
+                return TABLES["recordings"]
+            for table in tables:
+                landed = Landed(file, f"{table.name}/{UNNAMED}/{file.name}", table, settings)
+                scores[table] = max(scores[table], _likeness(sheet, landed))
+    return max(scores, key=scores.__getitem__)
+
+
+def locate(file: Path, named: str | None, table: Table | None = None) -> tuple[Landed, list[str]]:
+    """The file as a run would meet it, and what had to be assumed for one that is not in landing/ yet."""
     workspace = find_workspace(file, named)
     path = path_under_landing(file, workspace)
+    settings = parse(workspace.toml) if workspace else Settings(timezone="UTC")
+    assumed = [] if workspace else ["There is no workspace, so any unit is accepted and local times are UTC."]
     table = table or TABLES.get(table_of(path or "") or "")
     if table is None:
-        raise UsageError(f"{file} is in no table's folder. Name one of {', '.join(TABLES)} with --table.")
+        table = _guess_table(file, settings)
+        assumed.append(f"The headers fit {table.name} best. --table names another table.")
+    units = {row["unit_id"]: row for row in latest_rows(register(workspace)).to_dicts()} if workspace else {}
     if path is None or table_of(path) != table.name:
         path = f"{table.name}/{file.name}"
-    if workspace is None:
-        return Landed(file, path, table, Settings())
-    units = {row["unit_id"]: row for row in latest_rows(register(workspace)).to_dicts()}
-    return Landed(file, path, table, parse(workspace.toml), units or None)
+        if table.owner in ("unit_id", "model_id") and not settings.sources_for(path):
+            path = f"{table.name}/{UNNAMED}/{file.name}"
+            units = {}
+    return Landed(file, path, table, settings, units or None), assumed

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -95,7 +95,7 @@ def _score(sample: bytes, dialect: Dialect) -> float:
     if dialect.delimiter not in text:
         return 0
     rows = [line.cells for line in split(text, dialect.delimiter) if len(line.cells) > 1]
-    scores: Counter[int] = Counter()
+    scores: dict[int, float] = defaultdict(float)
     for cells in rows:
         some = cells[:12]
         whole = [

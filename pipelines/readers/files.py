@@ -92,7 +92,7 @@ def sheets(
     Read each sheet before asking for the next. `limit` is the most bytes of text to accept.
     """
     limits.check_size(local.stat().st_size, limit)
-    yield from _sheets(partial(local.open, "rb"), None, encoding, limit, depth=0)
+    yield from _sheets(lambda: local.open("rb"), None, encoding, limit, depth=0)
 
 
 def _sheets(

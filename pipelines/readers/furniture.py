@@ -59,13 +59,19 @@ def strip(
             raise Refusal(
                 "A second table starts here. Give each table a sheet or a file of its own.", row=row
             )
-        elif (filled[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]?|#+\d*", filled[0])) or (
-            _sums_up(filled[0])
-            or (all(is_measure(text) or text in ("TS", "RN") for text in filled)
-            and not values
-            and len(filled) > 1)
-            or not "".join(filled).strip("-=_* ")
-        ) or (index == end - 1 and _is_footer(filled, values, form)):
+        elif (
+            (filled[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]?|#+\d*", filled[0]))
+            or (
+                _sums_up(filled[0])
+                or (
+                    all(is_measure(text) or text in ("TS", "RN") for text in filled)
+                    and not values
+                    and len(filled) > 1
+                )
+                or not "".join(filled).strip("-=_* ")
+            )
+            or (index == end - 1 and _is_footer(filled, values, form))
+        ):
             dropped.append(row)
         if dropped and dropped[-1] == row and index == end - 1:
             end = index

@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
@@ -18,19 +17,8 @@ from pipelines.settings.source import Source
 CLOCK = re.compile(r"\d\d?(?:[:.]\d\d){0,2}(?:[.,]\d+)?(?: ?[AaPp]\.?[Mm]\.?)?(?: ?(?:Z|[-+]\d\d:?\d\d))?")
 HOUR_RANGE = r"^(\d\d?(?::\d\d)?)\s*[-–]\s*(\d\d?(?::\d\d)?)$"
 # In a file that several units share, only these can be everyone's without a source saying so.
-_SHARED = (
-    "time",
-    "date",
-    "tag",
-    "value",
-    "measure",
-    "quality",
-    "unit_id",
-    "head_m",
-    "headwater_m",
-    "tailwater_m",
-)
-_SHARED += ("water_temp_c", "spill_m3s", "tested_on", "inspected_on", "vane")
+_SHARED = {aid.name for aid in AIDS["logs"]} | {"time", "unit_id", "tested_on", "inspected_on", "vane"}
+_SHARED |= {"head_m", "headwater_m", "tailwater_m", "water_temp_c", "spill_m3s"}
 
 
 class NoTable(Refusal):
@@ -93,7 +81,7 @@ def _find_header(sheet: Sheet, table: Table, source: Source | None) -> Line | No
     for line in sheet.head[:100]:
         texts = [cell for cell in line.cells if cell and not (cell[0].isdigit() and is_data(cell))]
         names = {found[0].column.name for cell in texts if (found := match(table.name, cell))}
-        score = len(names) + 2 * sum(fold(cell) in theirs for cell in line.cells if theirs and cell)
+        score: float = len(names) + 2 * sum(fold(cell) in theirs for cell in line.cells if theirs and cell)
         # "Unit, G1, Date, 2024-05-06" is a form's labels, not a header.
         score -= 0.75 * min(sum(map(bool, line.cells)) - len(texts), len(names))
         if score > most:
@@ -221,9 +209,9 @@ def _map(layout: Layout, table: Table, units: Line, below: list[Line], shared: b
     rivals: dict[str, list[tuple[Match, Field]]] = defaultdict(list)
     for at, text in enumerate(header.cells):
         found = match(table.name, text) if text and at not in taken else ()
-        unit = units.cell(at).strip("()[]")
-        if found and fold(unit) and unit != text and found[0].column.kind == "number":
-            found = match(table.name, f"{text} ({unit})") or found
+        spelt = units.cell(at).strip("()[]")
+        if found and fold(spelt) and spelt != text and found[0].column.kind == "number":
+            found = match(table.name, f"{text} ({spelt})") or found
         if not found or (shared and found[0].column.name not in _SHARED):
             continue
         one, cells = found[0], [cell for line in below[:20] if (cell := line.cell(at))]
@@ -327,10 +315,6 @@ def _choose_time(layout: Layout, rivals: dict[str, list[tuple[Match, Field]]], b
         chosen = {"time": candidates[0]}
     time = match("logs", "time")[0].column
     layout.fields |= {name: replace(one, column=replace(time, name=name)) for name, one in chosen.items()}
-
-
-def tidy(text: str) -> str:
-    return unicodedata.normalize("NFC", text)
 
 
 def check_needs(layout: Layout, table: Table, also: tuple[str, ...] = ()) -> None:

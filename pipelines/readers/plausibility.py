@@ -16,25 +16,7 @@ SAMPLE = 2000
 # Times its rated value that no unit reaches in service. Feet under a metre header give 3.28 times the head.
 TIMES_RATED = {"power_mw": 3, "flow_m3s": 3, "head_m": 2.2, "speed_rpm": 4}
 # The units that are mistaken for each other in practice, most often first.
-_LIKELY = (
-    "mw",
-    "kw",
-    "w",
-    "m3s",
-    "l_s",
-    "cfs",
-    "m3h",
-    "m",
-    "mm",
-    "ft",
-    "um",
-    "kpa",
-    "pa",
-    "mbar",
-    "pct",
-    "fraction",
-)
-_LIKELY += ("pu", "c", "f", "k", "rpm")
+_LIKELY = "mw kw w m3s l_s cfs m3h m mm ft um kpa pa mbar pct fraction pu c f k rpm"
 
 
 def rated_values(unit: Mapping[str, Any] | None) -> dict[str, float]:
@@ -60,8 +42,8 @@ def _likely(values: np.ndarray, one: Field, rated: Mapping[str, float]) -> Measu
     """The unit in which the values would be ordinary."""
     low, high = bounds(one.column, rated)
     known = {unit.suffix: unit for unit in measures(one.column.unit).values()}
-    fitting = []
-    for unit in (known[suffix] for suffix in _LIKELY if suffix in known):
+    fitting: list[tuple[float, int, Measure]] = []
+    for unit in (known[suffix] for suffix in _LIKELY.split() if suffix in known):
         other = _in_unit(values, one.measure, unit)
         if np.mean((other >= low) & (other <= high)) >= 0.9:
             off = (

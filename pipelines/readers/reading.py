@@ -1,6 +1,6 @@
 """The way in: from a landed file to its rows."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import polars as pl
@@ -18,13 +18,12 @@ from pipelines.settings.source import Source
 SAME_MACHINE = 1.3
 
 
-def read(landed: Landed, watch: Callable[[SheetReader], None] | None = None) -> Iterator[Rows]:
+def read(landed: Landed) -> Iterator[Rows]:
     """A file's rows: one `Rows` for each block of a log, and one in all for any other table.
 
     Raises Refusal, at any point, if nothing of the file can be used. A bad sheet among good ones is a problem.
-    `watch` is given each sheet's reader, to ask afterwards how the sheet was read.
     """
-    parts = _read_sheets(landed, watch)
+    parts = _read_sheets(landed)
     if landed.table.name == "logs":
         yield from parts
         return
@@ -61,7 +60,7 @@ def _has_figures(sheet: Sheet) -> bool:
     return sum(sum(map(is_data, line.cells[:30])) > 1 for line in sheet.head[:30]) >= 3
 
 
-def _read_sheets(landed: Landed, watch: Callable[[SheetReader], None] | None) -> Iterator[Rows]:
+def _read_sheets(landed: Landed) -> Iterator[Rows]:
     sources = landed.sources
     encoding = next((source.encoding for source in sources if source.encoding), None)
     limit = limits.LOG_BYTES if landed.table.name == "logs" else limits.TABLE_BYTES
@@ -81,8 +80,8 @@ def _read_sheets(landed: Landed, watch: Callable[[SheetReader], None] | None) ->
             notes.append(f'Sheet "{name}" is hidden, and was ignored.')
         elif sheet.head:
             reader, begun = SheetReader(landed, sheet, _combined(own)), False
-            if watch:
-                watch(reader)
+            if landed.watch:
+                landed.watch(reader)
             try:
                 reader.lay_out()
                 for rows in reader.read() if landed.table.name == "logs" else list(reader.read()):
@@ -110,10 +109,10 @@ def _read_sheets(landed: Landed, watch: Callable[[SheetReader], None] | None) ->
         raise next(iter(refusals + unrelated), Refusal("The file has no rows. Export it again."))
     if refusals or notes:
         problems = []
-        for refusal in refusals:
-            place = f"Row {refusal.row}: " if refusal.row else ""
-            findings = Findings(refusal.sheet)
-            findings.add_whole(refusal.column, f"The sheet was not used. {place}{refusal.reason}")
+        for one in refusals:
+            place = f"Row {one.row}: " if one.row else ""
+            findings = Findings(one.sheet)
+            findings.add_whole(one.column, f"The sheet was not used. {place}{one.reason}")
             problems.append(findings.frame())
         yield Rows(last.frame, 0, pl.concat([Findings(None).frame(), *problems]), notes=tuple(notes))
 

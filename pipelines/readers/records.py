@@ -31,7 +31,7 @@ class Records:
     def __init__(self, landed: Landed, sheet: Sheet, layout: Layout, siblings: frozenset[str]) -> None:
         self.layout, self._landed, self._sheet = layout, landed, sheet
         self._table, self._log = landed.table, landed.table.name == "logs"
-        self._owner = stated_owner(landed, layout, sheet.name)
+        self.owner = stated_owner(landed, layout, sheet.name)
         # The owners of the other sources on this sheet, whose rows are theirs to read.
         self._siblings = siblings
         self.tags = tags.Tags(layout) if self._log and tags.is_long(layout) else None
@@ -124,7 +124,7 @@ class Records:
     ) -> tuple[pl.Series | str | None, list[pl.Series]]:
         """The owner of each row, or of all; and the positions of the rows that are someone else's."""
         one = self.fields.get(self._table.owner or "")
-        stated, by = self._owner or (None, "")
+        stated, by = self.owner or (None, "")
         if not one:
             return stated, []
         owners = to_text(self._texts(one, cells), one.column)

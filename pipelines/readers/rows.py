@@ -1,6 +1,6 @@
 """What a reader is told about a file, and what it gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,8 @@ class Landed:
     settings: Settings
     # The latest register row of each unit; None where there is no workspace, so any unit is accepted.
     units: Mapping[str, Mapping[str, Any]] | None = None
+    # Is given each sheet's `SheetReader`, which can tell afterwards how the sheet was read.
+    watch: Callable[[Any], None] | None = None
 
     @property
     def owner(self) -> str | None:

@@ -41,7 +41,8 @@ class SheetReader:
     _careful: int = 0
 
     def lay_out(self) -> None:
-        table, sources = self.landed.table, list(self.sources) or [None]
+        table = self.landed.table
+        sources: list[Source | None] = [*self.sources] or [None]
         for number, source in enumerate(sources):
             if source and source.matrix:
                 if len(sources) > 1:
