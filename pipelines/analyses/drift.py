@@ -1,15 +1,15 @@
 """Each unit's daily indices, drift episodes and verdict."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from pipelines.analyses.history import histories
+from pipelines.analyses.history import History, histories
 from pipelines.analyses.inputs import Note, Plant, Results, notes_frame
 from pipelines.analyses.tap_flow import calibrated_flow
+from pipelines.lake.frames import stack
 from transforms.drift import MAY_TOUCH, NEW_SURFACE, NEW_TAP_LEVELS, RECENT_DAYS, Findings, Logs, examine
 from transforms.episodes import POWER, Z95, Episode
 from transforms.steady import local_days
@@ -35,21 +35,11 @@ SCHEMAS: dict[str, dict[str, Any]] = {
 }
 
 
-def _events(plant: Plant, unit: Row) -> list[tuple[int, str]]:
+def _events(history: History) -> list[tuple[int, str]]:
     """The unit's events by local day. A later register row is a new runner."""
-    day = pl.col("time").dt.convert_time_zone(unit["timezone"]).dt.date().to_physical()
-    events = plant.events.filter(unit_id=unit["unit_id"]).select(day, "kind").rows()
-    rebuilt = plant.register.filter(unit_id=unit["unit_id"])["valid_from"].to_physical()[1:].drop_nulls()
-    return events + [(day, "runner_replaced") for day in rebuilt]
-
-
-def _rated_kpa(unit: Row, earlier: Results) -> dict[int, float]:
-    coefficients = earlier.get("wk_coefficients", pl.DataFrame()).to_dicts()
-    return {
-        row["tap"]: (unit["rated_flow_m3s"] / row["k"]) ** (1 / row["n"]) / 1000
-        for row in coefficients
-        if row["unit_id"] == unit["unit_id"]
-    }
+    day = pl.col("time").dt.convert_time_zone(history.zone).dt.date().to_physical()
+    rebuilds = history.days_of(history.rebuilds).to_physical()
+    return history.events.select(day, "kind").rows() + [(day, "runner_replaced") for day in rebuilds]
 
 
 def _episode_row(episode: Episode, found: Findings) -> Row:
@@ -129,49 +119,46 @@ def _daily_frames(found: Findings) -> Iterator[tuple[str, pl.DataFrame]]:
 def _combined(days: pl.DataFrame) -> pl.DataFrame:
     """One row for each day and cause: overlapping declines multiply."""
     declines = ("decline", "decline_low", "decline_high")
-    return days.group_by("unit_id", "day", "cause", maintain_order=True).agg(
+    return days.group_by("day", "cause", maintain_order=True).agg(
         (1 - (1 - pl.col(name)).product()).alias(name) for name in declines
     )
 
 
-def analyse(plant: Plant, earlier: Results) -> Results:
-    rows: dict[str, list[Row]] = defaultdict(list)
-    frames: dict[str, list[pl.DataFrame]] = defaultdict(list)
-    notes = []
-    logs = {
-        unit["unit_id"]: (
-            plant.bins.get(unit["unit_id"], pl.DataFrame()),
-            rated_power_mw(unit["rated_flow_m3s"], unit["rated_head_m"]),
-        )
-        for unit in plant.units
+def _logs(plant: Plant, unit: Row) -> tuple[pl.DataFrame, float]:
+    rated_mw = rated_power_mw(unit["rated_flow_m3s"], unit["rated_head_m"])
+    return plant.bins.get(unit["unit_id"], pl.DataFrame()), rated_mw
+
+
+def _frame(name: str, rows: list[Row]) -> Results:
+    return {name: pl.DataFrame(rows, schema=SCHEMAS[name])}
+
+
+def analyse_unit(plant: Plant, history: History, earlier: Results) -> Results:
+    unit, unit_id = history.unit, history.unit_id
+    bins, rated_mw = _logs(plant, unit)
+    if bins.is_empty() or not bins["last_sample"].count():
+        row = {"unit_id": unit_id, "status": "insufficient_data", "evidence": NO_LOGS.format(unit_id)}
+        return _frame("drift", [row])
+    events, coefficients = _events(history), history.own(earlier.get("wk_coefficients"))
+    neighbours = {other["unit_id"]: _logs(plant, other) for other in plant.units if other["unit_id"] != unit_id}
+    rated_kpa = {
+        row["tap"]: (unit["rated_flow_m3s"] / row["k"]) ** (1 / row["n"]) / 1000 for row in coefficients.to_dicts()
     }
-    for history in histories(plant):
-        unit, unit_id = history.unit, history.unit_id
-        own, (bins, rated_mw) = {"unit_id": unit_id}, logs[unit_id]
-        if bins.is_empty() or not bins["last_sample"].count():
-            rows["drift"].append(own | {"status": "insufficient_data", "evidence": NO_LOGS.format(unit_id)})
-            continue
-        events = _events(plant, unit)
-        neighbours = {name: other for name, other in logs.items() if name != unit_id}
-        bins = local_days(bins, unit["timezone"])
-        found = examine(Logs(bins, rated_mw, neighbours, events, _rated_kpa(unit, earlier)))
-        verdict = judge(found)
+    found = examine(Logs(local_days(bins, history.zone), rated_mw, neighbours, events, rated_kpa))
+    verdict = judge(found)
+    flow, notes = calibrated_flow(plant, history, found.steady, coefficients)
 
-        flow, doubts = calibrated_flow(
-            plant, history, found.steady, history.own(earlier.get("wk_coefficients"))
-        )
-        notes += doubts
-        if flow is not None:
-            frames["calibrated_flow"].append(flow.with_columns(unit_id=pl.lit(unit_id)))
-        rows["drift"].append(own | _verdict_row(verdict, found))
-        rows["drift_episodes"] += [own | _episode_row(e, found) | _ending(e, events) for e in found.episodes]
-        rows["channel_flags"] += [own | vars(flag) for flag in found.flags]
-        for name, frame in _daily_frames(found):
-            frames[name].append(frame.with_columns(unit_id=pl.lit(unit_id)))
-        notes += [Note("drift", message, unit_id) for message in verdict.missing]
-
-    results = {name: pl.DataFrame(rows[name], schema=schema) for name, schema in SCHEMAS.items()}
-    results |= {name: pl.concat(parts) for name, parts in frames.items()}
+    results = stack({name: frame} for name, frame in _daily_frames(found))
+    results |= _frame("drift", [_verdict_row(verdict, found)])
+    results |= _frame("drift_episodes", [_episode_row(e, found) | _ending(e, events) for e in found.episodes])
+    results |= _frame("channel_flags", [vars(flag) for flag in found.flags])
     if "efficiency_days" in results:
         results["efficiency_days"] = _combined(results["efficiency_days"])
-    return results | {"notes": notes_frame(notes)}
+    if flow is not None:
+        results["calibrated_flow"] = flow
+    results["notes"] = notes_frame(notes + [Note("drift", message) for message in verdict.missing])
+    return {name: frame.with_columns(unit_id=pl.lit(unit_id)) for name, frame in results.items()}
+
+
+def analyse(plant: Plant, earlier: Results) -> Results:
+    return stack(analyse_unit(plant, history, earlier) for history in histories(plant))
