@@ -89,9 +89,18 @@ class Model:
     def refitted(self, changes: Sequence[Change]) -> "Model":
         """With the noise that is left beside these changes."""
         index, fitted = self.index(changes)
+        miss, spread = index - fitted, self.signal.spread.copy()
+        # A step seldom comes at midnight: the day that it divides belongs to neither side.
+        usual = 2 * wander.robust_sd(np.diff(miss))
+        for after in np.searchsorted(self.signal.day, [c.day for c in changes if not c.trend]):
+            if 2 <= after < len(miss) - 1:
+                jump = fitted[after] - fitted[after - 1]
+                towards = np.sign(jump) * np.diff(miss[after - 2 : after + 2])[::2]
+                if usual < towards.max() < abs(jump):
+                    spread[after - 1 + towards.argmax()] += 25 * towards.max() ** 2 / self.noise.scatter
         explained = np.hstack([self.levels, self.signal.terms[:, :1], self.columns(changes)])
-        noise = wander.estimate(index - fitted, explained, self.gaps, self.signal.spread)
-        return Model(self.signal, noise, self.onsets)
+        noise = wander.estimate(miss, explained, self.gaps, spread)
+        return Model(replace(self.signal, spread=spread), noise, self.onsets)
 
     def _sums(self, columns: np.ndarray) -> np.ndarray:
         """For each onset, the columns' sums from there to the next break."""

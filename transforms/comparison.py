@@ -1,14 +1,13 @@
 """What a unit's channels allow it to be compared by, and the signals that result."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from transforms.bins import RUNNING_SHARE
+from transforms.bins import BIN_S, RUNNING_SHARE
 from transforms.episodes import POWER
-from transforms.reference import Points, Signal, reduce, rough_fit
+from transforms.reference import Cells, Points, reduce, rough_fit
 from transforms.steady import LEAST_GATE_PCT, TAP_CHANNELS, has
 from transforms.wander import robust_sd
 
@@ -24,10 +23,10 @@ HEAD_RANGE_PCT = 60.0  # a head further than this from the usual one is a sensor
 class Basis:
     """Which of the channels that fix an operating point are logged."""
 
-    gate: bool
-    head: bool
-    power: bool
-    taps: tuple[int, ...]  # (0,) for a logged flow
+    gate: bool = False
+    head: bool = False
+    power: bool = False
+    taps: tuple[int, ...] = ()  # (0,) for a logged flow
 
 
 def basis_of(steady: pl.DataFrame) -> Basis:
@@ -67,7 +66,7 @@ def neighbour_load(bins: pl.DataFrame, rated_power_mw: float, times: pl.Series) 
 class Comparison:
     """The signals of one spell between rebuilds, by tap or POWER, and what else its points show."""
 
-    signals: dict[int, Signal]
+    cells: dict[int, Cells]
     tied: bool  # the logged flow is a function of power and head
     points: Points
 
@@ -99,7 +98,8 @@ def compare(steady: pl.DataFrame, basis: Basis, neighbours: np.ndarray) -> Compa
     tied = False
     if 0 in values and POWER not in values and basis.power and (known := np.isfinite(values[0])).sum() > 12:
         steps = np.diff(rough_fit(load[known], head[known], values[0][known])[0])
-        tied = robust_sd(steps) / np.sqrt(2) < TIED_PCT
+        samples = max(BIN_S / float(np.median(steady["interval_s"].to_numpy()).clip(1)), 1)
+        tied = robust_sd(steps) * np.sqrt(samples / 2) < TIED_PCT
     return Comparison({name: signal for name, signal in signals.items() if signal}, tied, points)
 
 
@@ -119,9 +119,9 @@ def _off_cam(steady: pl.DataFrame, load: np.ndarray, head: np.ndarray) -> np.nda
     return off_cam
 
 
-def blade_shift(points: Points, onset: int, ends: Sequence[int | None]) -> float:
+def blade_shift(points: Points, onset: int, ended_on: int | None) -> float:
     """How far the blades stood from their earlier angles at the same gate and head, late in an episode."""
-    end = min(day for day in (*ends, points.day[-1] + 1) if day is not None)
+    end = min(ended_on or np.inf, points.day[-1] + 1)
     before = points.off_cam[(points.day < max(onset, points.day[0] + 30)) & (points.day >= onset - 90)]
     late = points.off_cam[(points.day >= max(onset, end - 90)) & (points.day < end)]
     return float(np.mean(late) - np.mean(before)) if len(before) and len(late) else 0.0

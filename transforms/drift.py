@@ -21,6 +21,8 @@ MAY_TOUCH = ("sensor_replaced", "seals_replaced")
 EVENT_SLACK_DAYS = 5
 NEIGHBOUR_PCT = 3.0  # what a neighbour's running does to K, in the Winter-Kennedy thesis
 CAM_SHIFT_DEG = 0.5
+# Faults from this size on may vary with the load, and so many of them in one signal.
+BENDING_PCT, MOST_BENDING = 0.5, 4
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Findings:
     # Changes that a new cam or an unlogged neighbour may explain, and which of the two.
     doubted: list[tuple[Episode, str]] = field(default_factory=list)
     # The rest is of the time since the last rebuild.
-    basis: Basis = Basis(False, False, False, ())
+    basis: Basis = field(default_factory=Basis)
     current: dict[int, Index] = field(default_factory=dict)
     recent_hours: float = 0.0
     unlogged: list[str] = field(default_factory=list)
@@ -120,27 +122,44 @@ def _examine_spell(
 
 
 def _explain(comparison: Comparison, events: list[tuple[int, str]]) -> Explanation | None:
+    """Fit the changes; and again, once it is known which faults bend the surface and what events touched."""
     flushes = [day for day, kind in events if kind in NEW_TAP_LEVELS]
-    signals = {name: s.broken_at([] if name == POWER else flushes) for name, s in comparison.signals.items()}
+    breaks = {name: [] if name == POWER else flushes for name in comparison.cells}
+    signals = {name: cells.signal().broken_at(breaks[name]) for name, cells in comparison.cells.items()}
     explanation = None
-    for _ in range(2):
+    for last in (False, True):
         signals = {name: signal for name, signal in signals.items() if len(signal.day) > 1}
         if not signals:
             break
         explanation = Explanation(find_changes(list(signals.values())), list(signals))
-        touched = False
+        if last:
+            break
+        again = {}
         for at, (name, signal) in enumerate(signals.items()):
             steps = np.searchsorted(signal.day, [c.day for c in explanation.changes_of(at) if not c.trend])
-            days = [
+            touched = [
                 day
                 for day, kind in events
                 if kind in MAY_TOUCH
                 and (np.abs(steps - np.searchsorted(signal.day, day)) <= EVENT_SLACK_DAYS).any()
             ]
-            signals[name], touched = signal.broken_at(days), touched or bool(days)
-        if not touched:
+            cells = comparison.cells[name]
+            if (faults := _large_faults(explanation, at, cells.day)) or touched:
+                again[name] = cells.signal(faults).broken_at(breaks[name] + touched)
+        if not again:
             break
+        signals |= again
     return explanation
+
+
+def _large_faults(explanation: Explanation, at: int, days: np.ndarray) -> list[tuple[np.ndarray, float]]:
+    """The course over these days and the size of a signal's largest changes."""
+    breaks, faults = explanation.fit.models[at].signal.breaks, []
+    for change, size in zip(explanation.fit.changes, explanation.sizes[:, at], strict=True):
+        course = change.at(days) * (days < min((day for day in breaks if day > change.day), default=np.inf))
+        if abs(size) * course.max() >= BENDING_PCT:
+            faults.append((course / course.max(), size * course.max()))
+    return sorted(faults, key=lambda fault: -abs(fault[1]))[:MOST_BENDING]
 
 
 def _index(explanation: Explanation, at: int, judged: bool) -> Index:
@@ -173,13 +192,10 @@ def _index(explanation: Explanation, at: int, judged: bool) -> Index:
 
 def _doubt(episode: Episode, comparison: Comparison, found: Findings) -> str | None:
     """What, other than a fault, may have made the episode: `cam` or `neighbour`."""
-    if (
-        episode.cause != "tap"
-        and abs(blade_shift(comparison.points, episode.onset, [episode.ended_on])) > CAM_SHIFT_DEG
-    ):
-        # A wrong gate signal moves the apparent cam too, but then flow and power move alike.
-        if episode.cause != "gate_or_head":
-            return "cam"
+    # A wrong gate signal moves the apparent cam too, but then flow and power move alike.
+    shift = blade_shift(comparison.points, episode.onset, episode.ended_on)
+    if episode.cause not in ("tap", "gate_or_head") and abs(shift) > CAM_SHIFT_DEG:
+        return "cam"
     if found.unlogged and episode.cause in ("tap", "flow_or_taps"):
         # A neighbour that matters shows in the scatter, as it runs on some days more than on others.
         taps = [i for i in found.current.values() if i.name != POWER and episode.tap in (None, i.name)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, compress, pairwise
 
 import numpy as np
 
@@ -14,6 +14,10 @@ LEAST_WANDERS = 1.5  # nor is a drift within this many standard deviations of th
 SIZE_COST = 9.0  # in χ², for each size that a pattern needs: three standard errors
 PATTERN_SLACK = 0.05  # of the largest move: no real fault fits its pattern exactly
 HEAD_RATIO = 3.0  # power goes with head^1.5, flow with head^0.5
+# Power over flow, when they move the same way. Beyond these, no gate or head signal did it.
+SIGNAL_RATIOS = (0.25, 5.0)
+# A flow index that knows a change this many times worse than power does would only blur an efficiency.
+BLURRING = 5.0
 Z95 = 1.96
 
 Kind = tuple[str, int | None]  # a cause, with `efficiency` standing for `improvement` too, and its tap
@@ -73,48 +77,52 @@ def _directions(fit: Fit, names: Sequence[int]) -> list[np.ndarray]:
     return found
 
 
-def _kinds(moves: np.ndarray, seen: np.ndarray, names: Sequence[int]) -> dict[Kind, np.ndarray]:
+def _kinds(moves: np.ndarray, error: np.ndarray, names: Sequence[int]) -> dict[Kind, np.ndarray]:
     """The causes behind one change's moves, each with the weights that give its size from the signals'."""
     power = np.array(names) == POWER
-    flows = ~power & seen
+    flows = ~power & (error < UNSEEN_PCT / 2)
     moved = flows & (moves != 0)
-    mean_flow = flows / max(flows.sum(), 1)
     if moved.any() and (moved == flows).all():
-        if not moves[power].any():
+        mean_flow = flows / flows.sum()
+        ratio = (moves @ power) / (moves @ mean_flow)
+        if 0 <= ratio < SIGNAL_RATIOS[0]:
             return {("flow_or_taps", None): mean_flow}
-        if (moves @ mean_flow) * (moves @ power) > 0:
+        if 0 < ratio <= SIGNAL_RATIOS[1]:
             return {("gate_or_head", None): mean_flow}
         return {("efficiency", None): power - mean_flow}
-    kinds: dict[Kind, np.ndarray] = {
-        ("tap", names[at]): np.eye(len(names))[at] for at in np.flatnonzero(moved)
-    }
+    unit = np.eye(len(names))
+    kinds: dict[Kind, np.ndarray] = {("tap", names[at]): unit[at] for at in np.flatnonzero(moved)}
     if moves[power].any():
-        kinds["efficiency", None] = power * 1.0
+        sound = flows & ~moved & (error < BLURRING * (error @ power))
+        kinds["efficiency", None] = power - sound / max(sound.sum(), 1)
     return kinds
 
 
 class Explanation:
-    """The fit with each change only in the signals that it moved."""
+    """The fit with each change only in the signals that it moved, or that its cause is measured by."""
 
     def __init__(self, fit: Fit, names: Sequence[int]) -> None:
         self.fit, self.names = fit, list(names)
         shape = (len(fit.changes), len(names))
-        self.moved = np.reshape(_directions(fit, names), shape) != 0
-        errors = [np.sqrt(np.diag(model.sizes(fit.changes)[1])) for model in fit.models]
-        self.seen = np.transpose(errors) < UNSEEN_PCT / 2
-        self.sizes = np.zeros(shape)
+        moves = np.reshape(_directions(fit, names), shape)
+        errors = np.transpose([np.sqrt(np.diag(model.sizes(fit.changes)[1])) for model in fit.models])
+        self.moved, self.seen = moves != 0, errors < UNSEEN_PCT / 2
+        self.kinds = [_kinds(*rows, names) for rows in zip(moves, errors, strict=True)]
+        self._sized, self.sizes = self.moved.copy(), np.zeros(shape)
+        for row, kinds in zip(self._sized, self.kinds, strict=True):
+            row |= np.any(list(kinds.values()), axis=0)
         for at, model in enumerate(fit.models):
-            self.sizes[self.moved[:, at], at] = model.sizes(self.changes_of(at))[0]
+            self.sizes[self._sized[:, at], at] = model.sizes([*compress(fit.changes, self._sized[:, at])])[0]
 
     def changes_of(self, signal: int) -> list[Change]:
-        return [change for change, moved in zip(self.fit.changes, self.moved, strict=True) if moved[signal]]
+        return [*compress(self.fit.changes, self.moved[:, signal])]
 
     def _error(self, weights: dict[int, np.ndarray], days: np.ndarray) -> np.ndarray:
         """The standard error on each day of a weighted sum of changes."""
         errors = []
         for signal, model in enumerate(self.fit.models):
             weight = {self.fit.changes[at]: row[signal] for at, row in weights.items()}
-            changes = self.changes_of(signal)
+            changes = [*compress(self.fit.changes, self._sized[:, signal])]
             paths = [weight.get(change, 0) * change.at(days) for change in changes]
             # A trend's onset is estimated too, and moving it acts like a step on that day.
             for change in [change for change in changes if change.trend]:
@@ -131,7 +139,7 @@ class Explanation:
         """The spells in which a cause's changes add up to a drift that matters."""
         groups: dict[tuple[Kind, int, int], dict[int, np.ndarray]] = {}
         for at, change in enumerate(self.fit.changes):
-            for kind, weights in _kinds(self.sizes[at], self.seen[at], self.names).items():
+            for kind, weights in self.kinds[at].items():
                 by_power = kind[0] in ("efficiency", "gate_or_head")
                 leads = [self.names.index(POWER)] if by_power else np.flatnonzero(weights)
                 signals = [self.fit.models[lead].signal for lead in leads]
@@ -169,13 +177,13 @@ class Explanation:
         edges = np.flatnonzero(np.diff(state, prepend=0, append=0))
 
         episodes, free_from = [], 0
-        for start, stop in zip(edges, edges[1:], strict=False):
+        for start, stop in pairwise(edges):
             if not state[start]:
                 continue
             cause = max(change for change in changes.values() if change.day <= first + start)
             begin, last = max(cause.day - first, free_from), days[stop - 1 : stop]
             active = [at for at, change in changes.items() if change.day <= last[0]]
-            moves = sum(self.sizes[at] * changes[at].at(last) for at in active)
+            moves = sum(self.sizes[at] * self.moved[at] * changes[at].at(last) for at in active)
             per_year = sum(self.sizes[at] @ weights[at] for at in active if changes[at].trend)
             onset = first + int(begin)
             if not cause.trend and begin > free_from - 1 and onset == cause.day:

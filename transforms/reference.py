@@ -6,6 +6,7 @@ Every coefficient has a prior. Where the unit has not run before, the surface is
 that uncertainty hides a change instead of inventing one.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -21,6 +22,8 @@ OUTLIER_SDS = 5.0
 NEIGHBOUR_MATTERS_PCT = 0.3
 # Bins within a day are not independent, and the surface is not exact: count each as a quarter.
 WITHIN_DAY_CAUTION = 4.0
+
+Term = tuple[np.ndarray, float]  # its values, and its coefficient's prior standard deviation in percent
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,49 @@ class Signal:
         keep = ~np.isin(self.day, days)
         daily = {name: getattr(self, name)[keep] for name in ("day", "hours", "spread", "terms", "value")}
         return replace(self, **daily, breaks=tuple(sorted({*self.breaks, *days})))
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One signal's bins, averaged by day, load and the number of neighbours running."""
+
+    day: np.ndarray
+    count: np.ndarray
+    hours: np.ndarray
+    value: np.ndarray
+    terms: list[Term]
+    bends: list[Term]  # the ways in which a fault's size may vary, with priors for a fault of 1 %
+
+    def signal(self, faults: Sequence[tuple[np.ndarray, float]] = ()) -> Signal:
+        """The days. Each of the known faults, as its course over the cells and its size, may bend the surface.
+
+        A gate signal's offset, or a damaged runner, does not cost the same at every load. Without its bends, a
+        change of dispatch would look like a further fault. They are centred, so that the fault's size is its
+        mean over the running since.
+        """
+        terms = list(self.terms)
+        for course, size in faults:
+            weights = course * self.count
+            terms += [(course * (b - np.average(b, weights=weights)), sd * abs(size)) for b, sd in self.bends]
+        days, first, day = np.unique(self.day, True, True)
+        day_count = np.add.reduceat(self.count, first)
+        columns = np.array([*(term for term, _ in terms), self.value])
+        means = np.add.reduceat(columns * self.count, first, axis=1) / day_count
+        departures = (columns - means[:, day]) * np.sqrt(self.count)
+        products = departures @ departures.T
+        prior = np.diag([sd**-2 for _, sd in terms])
+        fit = np.linalg.solve(products[:-1, :-1] + prior, products[:-1, -1])
+        scatter = np.sum((departures[-1] - fit @ departures[:-1]) ** 2) / max(len(day) - len(days), 1)
+        products /= WITHIN_DAY_CAUTION * max(scatter, 0.1)
+        return Signal(
+            day=days,
+            hours=np.add.reduceat(self.hours, first),
+            spread=0.3 + 0.7 * np.median(day_count) / day_count,
+            terms=means[:-1].T,
+            value=means[-1] - np.median(means[-1]),
+            within=products[:-1, :-1] + prior,
+            within_value=products[:-1, -1],
+        )
 
 
 def _rough_terms(load: np.ndarray, head: np.ndarray) -> list[np.ndarray]:
@@ -105,8 +151,8 @@ def _bumps(load: np.ndarray, spacing: float) -> list[np.ndarray]:
     return list(np.exp(-0.5 * ((load - knots[:, None]) / (0.8 * spacing)) ** 2))
 
 
-def reduce(points: Points, value: np.ndarray, head_exponent: float) -> Signal | None:
-    """A signal's days, or None with fewer than two. Similarity gives the `head_exponent` to start from."""
+def reduce(points: Points, value: np.ndarray, head_exponent: float) -> Cells | None:
+    """A signal's cells, or None on a single day. Similarity gives the `head_exponent` to start from."""
     known = np.isfinite(value)
     if known.sum() < 12:
         return None
@@ -119,20 +165,18 @@ def reduce(points: Points, value: np.ndarray, head_exponent: float) -> Signal | 
     running = _running(points.neighbours)
     key = (points.day.astype(np.int64) * 1024 + (points.load / CELL_PCT).astype(int)) * 256
     cells, cell, count = np.unique(key + (2 * running.sum(1)).astype(int), False, True, True)
-    days, first, day = np.unique(cells // (1024 * 256), True, True)
-    day_count = np.add.reduceat(count, first)
+    days, day = np.unique(cells // (1024 * 256), return_inverse=True)
 
     def mean(values: np.ndarray) -> np.ndarray:
         return np.bincount(cell, values) / count
 
     def daily(values: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(values * count, first, axis=-1) / day_count
+        return (np.bincount(day, values * count) / np.bincount(day, count))[day]
 
     load, head, off_cam = mean(points.load), mean(points.head) / 10, mean(points.off_cam)
-    g, h, blade = (load - 65) / 30, daily(head)[day], daily(off_cam)[day]
+    g, h, blade = (load - 65) / 30, daily(head), daily(off_cam)
     # Within a day, head and blade angle may vary by nothing but their sensors' noise, which would pull their
     # coefficients to 0. So the day's mean and the departure from it have a coefficient each.
-    # Beside each term stands its prior standard deviation, in percent.
     terms = [(h, 3.0), (h**2, 1.0), (h**3, 0.3), (h * g, 2.0), (h * g**2, 1.0), (h**2 * g, 0.5)]
     terms += [(head - h, 20.0), ((head - h) * g, 2.0), (np.log(load / 65), 200.0), (g, 30.0), (g**2, 10.0)]
     terms += [(bump, 1.0) for bump in _bumps(load, KNOT_PCT)]
@@ -143,21 +187,5 @@ def reduce(points: Points, value: np.ndarray, head_exponent: float) -> Signal | 
         on, extra = mean(state), np.where(power > 0, power - 0.75, 0)
         terms += [(on, 3.0), (on * g, 1.0), (on * g**2, 0.5), (on * h, 0.3)]
         terms += [(mean(extra), 3.0), (mean(extra) * g, 1.0), (mean(extra**2), 2.0)]
-
-    columns = np.array([*(term for term, _ in terms), mean(value)])
-    means = daily(columns)
-    departures = (columns - means[:, day]) * np.sqrt(count)
-    products = departures @ departures.T
-    prior = np.diag([sd**-2 for _, sd in terms])
-    fit = np.linalg.solve(products[:-1, :-1] + prior, products[:-1, -1])
-    scatter = np.sum((departures[-1] - fit @ departures[:-1]) ** 2) / max(len(cells) - len(days), 1)
-    products /= WITHIN_DAY_CAUTION * max(scatter, 0.1)
-    return Signal(
-        day=days,
-        hours=np.bincount(day[cell], points.hours),
-        spread=0.3 + 0.7 * np.median(day_count) / day_count,
-        terms=means[:-1].T,
-        value=means[-1] - np.median(means[-1]),
-        within=products[:-1, :-1] + prior,
-        within_value=products[:-1, -1],
-    )
+    bends = [(g, 0.5), (g**2, 0.3), (g**3, 0.1), (h, 0.05)]
+    return Cells(days[day], count, np.bincount(cell, points.hours), mean(value), terms, bends)

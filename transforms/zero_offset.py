@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -65,7 +66,7 @@ def zero_offsets(
     believed = (np.abs(zeros) < 0.25 * rated_kpa) & ~np.isin(days, breaks)
 
     found, edges = [], [days.min(initial=last_day), *breaks, last_day + 1]
-    for start, end in zip(edges, edges[1:], strict=False):
+    for start, end in pairwise(edges):
         inside = believed & (days >= start) & (days < end)
         day, zero = days[inside], zeros[inside]
         if len(day) < LEAST_DAYS:

@@ -140,9 +140,12 @@ def analyse_unit(plant: Plant, history: History, earlier: Results) -> Results:
         row = {"unit_id": unit_id, "status": "insufficient_data", "evidence": NO_LOGS.format(unit_id)}
         return _frame("drift", [row])
     events, coefficients = _events(history), history.own(earlier.get("wk_coefficients"))
-    neighbours = {other["unit_id"]: _logs(plant, other) for other in plant.units if other["unit_id"] != unit_id}
+    neighbours = {
+        other["unit_id"]: _logs(plant, other) for other in plant.units if other["unit_id"] != unit_id
+    }
     rated_kpa = {
-        row["tap"]: (unit["rated_flow_m3s"] / row["k"]) ** (1 / row["n"]) / 1000 for row in coefficients.to_dicts()
+        row["tap"]: (unit["rated_flow_m3s"] / row["k"]) ** (1 / row["n"]) / 1000
+        for row in coefficients.to_dicts()
     }
     found = examine(Logs(local_days(bins, history.zone), rated_mw, neighbours, events, rated_kpa))
     verdict = judge(found)
