@@ -31,11 +31,13 @@ CREATE TABLE loss_totals (
 INSERT INTO loss_totals BY NAME
 WITH ledgers AS (
     -- Each unit's, and the fleet's. A month that has only begun would cut 12 months to 11, so they end before it.
+    -- Assumed hours fill any month, so logs decide where there are some.
     SELECT
         unit_id,
         min(month) AS first_month,
         max(month) AS last_month,
-        CASE WHEN max((month, coverage))[2] < 0.9 AND min(month) <= max(month) - INTERVAL 12 MONTH
+        CASE WHEN max((month, basis NOT LIKE 'assumed hours%', coverage))[3] < 0.9
+            AND min(month) <= max(month) - INTERVAL 12 MONTH
             THEN max(month) - INTERVAL 1 MONTH ELSE max(month)
         END AS ending
     FROM losses

@@ -1,5 +1,5 @@
--- Running hours of each unit with a hill chart, by cell of head and flow. Flow is the logged one, or
--- else the chart's for the logged power. Hours whose head or flow is unknown are in one row of nulls.
+-- Running hours of each unit with a hill chart, since its present runner, by cell of head and flow. Flow is as in
+-- the ledger. Hours whose head or flow is unknown are in one row of nulls.
 CREATE TABLE operating_hours (
     unit_id VARCHAR,
     head_low_m DOUBLE, -- The cell's lowest head.

@@ -24,11 +24,12 @@ def nodes(shape: Sequence[int]) -> list[np.ndarray]:
     return [np.linspace(-margin, 1 + margin, size) for size, margin in zip(shape, margins, strict=False)]
 
 
-def _spline(table: np.ndarray, degree: int = 3) -> Callable[..., np.ndarray]:
+def _spline(table: np.ndarray, degree: int = 3, axes: int | None = None) -> Callable[..., np.ndarray]:
+    """Over the table's first `axes`, or all. A further axis holds several quantities."""
     from scipy.interpolate import NdBSpline, make_interp_spline
 
-    knots, degrees = [], tuple(min(degree, size - 1) for size in table.shape)
-    for axis, at in enumerate(nodes(table.shape)):
+    knots, degrees = [], tuple(min(degree, size - 1) for size in table.shape[:axes])
+    for axis, at in enumerate(nodes(table.shape[:axes])):
         along = make_interp_spline(at, table, k=degrees[axis], axis=axis)
         knots.append(along.t)
         table = np.moveaxis(along.c, 0, axis)
@@ -56,7 +57,7 @@ class HillSurface:
             x, y = np.meshgrid(*nodes(ENVELOPE_SHAPE), indexing="ij")
             limits = [v.reshape(x.shape) for v in blade_limits(tested, np.column_stack([x.flat, y.flat]))]
             cam = self._best_blades(*limits)
-            self._limits = [_spline(limit, degree=1) for limit in limits]
+            self._limits = _spline(np.stack(limits, axis=-1), degree=1, axes=2)
             self._cam = _spline(cam, degree=1)
             self.smooth = _spline(self._by_blade(x, y, cam))
 
@@ -102,14 +103,14 @@ class HillSurface:
 
     def efficiency_at_blade(self, x: np.ndarray, y: np.ndarray, blade_deg: np.ndarray) -> np.ndarray:
         """Never above the envelope; NaN where no blade angles on both sides of this one were tested."""
-        values = np.full(np.shape(x), np.nan)
-        if self.blades:
-            width = self.high[2] - self.low[2]
-            blade = (blade_deg - self.low[2]) / width
-            nearest = np.clip(blade, *(self._inside(limit, x, y) for limit in self._limits))
-            known = np.abs(nearest - blade) <= BLADE_TOLERANCE_DEG / width
-            x, y = x[known], y[known]
-            values[known] = np.minimum(self._by_blade(x, y, nearest[known]), self.smooth(x, y))
+        if not self.blades:
+            return np.full(np.shape(x), np.nan)
+        width, known = self.high[2] - self.low[2], np.array(self.region.contains(x, y))
+        x, y, blade = x[known], y[known], (blade_deg[known] - self.low[2]) / width
+        nearest = np.clip(blade, *self._limits(x, y).T)
+        found = np.minimum(self._by_blade(x, y, np.nan_to_num(nearest)), self.smooth(x, y))
+        values = np.full(known.shape, np.nan)
+        values[known] = np.where(np.abs(nearest - blade) <= BLADE_TOLERANCE_DEG / width, found, np.nan)
         return values
 
     def _sections(self, region: Region, x: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ gaps follows Koirala, Zhu and Neopane (2016).
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import sqrt
+from math import pi, sqrt
 from typing import TypeVar
 
 import numpy as np
@@ -49,6 +49,18 @@ def jet_speed(head_m: float) -> float:
     20.776
     """
     return sqrt(2 * GRAVITY * head_m)
+
+
+def inlet_loss_pa(flow_m3s: float, length_m: float, diameter_m: float, friction_factor: float) -> float:
+    """The Darcy-Weisbach loss of the leakage on its way to the vanes, to check that it can be left out.
+
+    The thesis's example, in which it drops the ½ and prints 1.824 Pa, with its 1000 kg/m³:
+
+    >>> round(inlet_loss_pa(0.1, length_m=150, diameter_m=2, friction_factor=0.024), 3)
+    0.912
+    """
+    speed = flow_m3s / (pi * diameter_m**2 / 4)
+    return friction_factor * length_m / diameter_m * 1000 * speed**2 / 2
 
 
 def discharge_coefficient(length_over_height: float | np.ndarray) -> np.ndarray:

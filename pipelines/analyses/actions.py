@@ -56,7 +56,7 @@ class Proposal:
 def analyse(plant: Plant, earlier: Results) -> Results:
     rows = []
     for history in histories(plant):
-        costs: dict[str, float] = {str(action): cost for action, cost in plant.settings.costs.items()}
+        costs = dict(plant.settings.costs)
         if history.unit["repair_cost"] is not None:
             costs["reseal_vanes"] = history.unit["repair_cost"]
         proposals = (*_vanes(history, earlier, costs), *_drift(history, earlier), *_cam(history, earlier))

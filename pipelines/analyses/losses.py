@@ -10,7 +10,7 @@ from pipelines.analyses import booking, pricing
 from pipelines.analyses.booking import Loss
 from pipelines.analyses.history import History, histories
 from pipelines.analyses.inputs import Note, Plant, Results, notes_frame
-from pipelines.analyses.performance import unit_chart
+from pipelines.analyses.operating_points import operations
 from pipelines.analyses.periods import Periods, assumed_periods, logged_periods
 from pipelines.analyses.pricing import Rates, Tariff
 from pipelines.analyses.running_loss import chart_losses, daily_declines, decline_loss
@@ -32,6 +32,8 @@ SCHEMAS: dict[str, dict[str, Any]] = {
     | dict.fromkeys(("leakage_l_s", "power_loss_kw", "standstill_hours_per_year"), pl.Float64)
     | dict.fromkeys(("loss_mwh_per_year", "loss_low_mwh_per_year", "loss_value_per_year"), pl.Float64)
     | {"currency": pl.String, "basis": pl.String},
+    "operating_hours": {"unit_id": pl.String}
+    | dict.fromkeys(("head_low_m", "head_high_m", "flow_low_m3s", "flow_high_m3s", "hours"), pl.Float64),
     # For the actions' savings: a year like the last one logged, and the recent share of energy lost off cam.
     "running_years": {"unit_id": pl.String}
     | dict.fromkeys(("logged_days", "energy_mwh", "price_per_mwh", "off_cam", "off_cam_low"), pl.Float64),
@@ -131,10 +133,11 @@ def _running(account: _Account, earlier: Results, periods: Periods) -> None:
     outlook["energy_mwh"] = float(periods.energy_mwh[year].sum()) * HOURS_PER_YEAR / hours
     account.rows["running_years"].append(outlook)
 
-    chart = unit_chart(account.plant, history.unit_id)
-    if chart is None or not periods.energy_mwh.any():
-        return
-    for loss in chart_losses(history, earlier, periods, chart, declines[0]):
+    runners = operations(account.plant, history, earlier, periods, declines[0])
+    present = next((runner for runner in runners if runner.present_runner), None)
+    if present:
+        account.rows["operating_hours"] += present.hours_by_cell().to_dicts()
+    for loss in chart_losses(runners, periods):
         share = loss.known.sum() / loss.exposure.sum()
         if share < WELL_KNOWN:
             account.messages.append(
@@ -145,8 +148,8 @@ def _running(account: _Account, earlier: Results, periods: Periods) -> None:
             account.book(loss, periods, rates.unless(account.spill.mean_over(periods.spans)))
             continue
         account.book(loss, periods, rates)
-        if loss.known.any():
-            recent = periods.spans.start > periods.spans.start[loss.known > 0][-1] - RECENT_DAYS * DAY
+        if present and (judged := present.periods & (loss.known > 0)).any():
+            recent = judged & (periods.spans.start > periods.spans.start[judged][-1] - RECENT_DAYS * DAY)
             shares = loss.booked[:2, recent].sum(axis=1) / loss.known[recent].sum()
             outlook["off_cam"], outlook["off_cam_low"] = shares.tolist()
 
@@ -160,8 +163,8 @@ def _check_prices(account: _Account) -> None:
             f"Energy lost in {span} lacks a price, wholly or in part, and that part has no value. Add "
             f"{f'prices for {area}' if area else 'prices'} to prices/, or price_per_mwh to fleet.toml."
         )
-    if account.rows["losses"] and not account.tariff.series and not account.plant.prices.is_empty():
+    if account.rows["losses"] and not account.tariff.series and (area or not account.plant.prices.is_empty()):
         lacks = f"nothing for {area}" if area else "several areas, and the unit names none"
         account.messages.append(
-            f"No market price applies: prices/ has {lacks}. Check the register's price_area."
+            f"No market price applies: prices/ has {lacks}. Check it and the register's price_area."
         )

@@ -1,4 +1,4 @@
-"""Each unit's expected performance: its hill chart, best point, cavitation margins and where it has run."""
+"""Each unit's expected performance: its hill chart, best point and cavitation margins."""
 
 import hashlib
 import json
@@ -11,9 +11,7 @@ import polars as pl
 from pipelines.analyses.inputs import Note, Plant, Results, notes_frame
 from pipelines.analyses.models import ORIGIN
 from pipelines.analyses.prototype import Prototype, Unit, to_prototype
-from transforms.bins import with_head
 from transforms.cavitation import with_margins
-from transforms.losses import GENERATOR_EFFICIENCY, THROUGHOUT, plausible_flow
 from transforms.unit_chart import UnitChart
 
 SUBJECT = "hill_chart"
@@ -25,12 +23,6 @@ CAVITATION_COLUMNS = (
     *("head_m", "flow_m3s", "critical_sigma", "sigma_inception", "plant_sigma", "sigma_margin"),
     *("inception_margin", "lowest_pressure_atm", "meets_fish_criterion", *ORIGIN),
 )
-
-
-def unit_chart(plant: Plant, unit_id: str) -> UnitChart | None:
-    """The chart of the unit's latest register row, if its model gives one. The fit behind it is cached."""
-    prototype = to_prototype(plant, next(unit for unit in plant.units if unit["unit_id"] == unit_id))
-    return prototype.chart if prototype else None
 
 
 def _surface_id(chart: UnitChart) -> str:
@@ -75,29 +67,6 @@ def _points(prototype: Prototype) -> pl.DataFrame:
     )
 
 
-def _hours(plant: Plant, unit: Unit, chart: UnitChart) -> pl.DataFrame:
-    """Since the last rebuild that changed the runner, as the chart does not hold before."""
-    bins = with_head(plant.bins[unit["unit_id"]]).filter(pl.col("running_s") > 0)
-    since = None
-    for row in plant.register.filter(unit_id=unit["unit_id"]).reverse().to_dicts():
-        if any(row[name] != unit[name] for name in ("model_id", "runner_diameter_m", "speed_rpm")):
-            if since:
-                bins = bins.filter(pl.col("time").dt.convert_time_zone(unit["timezone"]).dt.date() >= since)
-            break
-        since = row["valid_from"]
-    head, logged = (
-        bins[name].to_numpy() if name in bins.columns else np.full(len(bins), np.nan)
-        for name in ("head_m", "flow_m3s")
-    )
-    hours = bins["running_s"].to_numpy() / 3600
-    shaft_mw = bins["energy_mwh"].to_numpy() / hours / (unit["generator_efficiency"] or GENERATOR_EFFICIENCY)
-    throughout = (bins["running_s"] >= THROUGHOUT * bins["logged_s"]).to_numpy()
-    flow = plausible_flow(np.where(throughout, logged, np.nan), head, shaft_mw)
-    left = np.isnan(flow)
-    flow[left] = chart.flow(head[left], shaft_mw[left])
-    return chart.hours_by_cell(head, flow, hours)
-
-
 def _doubts(chart: UnitChart, unit: Unit) -> list[str]:
     doubts = []
     for name, (low, high) in zip(("rated_head_m", "rated_flow_m3s"), chart.extent(), strict=True):
@@ -116,7 +85,7 @@ def _doubts(chart: UnitChart, unit: Unit) -> list[str]:
     return doubts
 
 
-def _unit_results(plant: Plant, unit: Unit, prototype: Prototype) -> tuple[Results, list[str]]:
+def _unit_results(unit: Unit, prototype: Prototype) -> tuple[Results, list[str]]:
     results, messages = {"prototype_points": _points(prototype)}, list(prototype.messages)
     cavitation = prototype.points.filter(pl.coalesce("critical_sigma", "sigma_inception").is_not_null())
     if not cavitation.is_empty():
@@ -128,8 +97,6 @@ def _unit_results(plant: Plant, unit: Unit, prototype: Prototype) -> tuple[Resul
     if chart := prototype.chart:
         results |= _chart_results(prototype, chart, unit)
         messages += _doubts(chart, unit)
-        if not plant.bins.get(unit["unit_id"], pl.DataFrame()).is_empty():
-            results["operating_hours"] = _hours(plant, unit, chart)
     return results, messages
 
 
@@ -147,7 +114,7 @@ def analyse(plant: Plant, earlier: Results) -> Results:
             )
             notes.append(Note(SUBJECT, message, unit["unit_id"]))
             continue
-        results, messages = _unit_results(plant, unit, prototype)
+        results, messages = _unit_results(unit, prototype)
         for name, frame in results.items():
             frames[name].append(frame.with_columns(unit_id=pl.lit(unit["unit_id"])))
         # With the model's file named, `files` repeats why it gave no chart.

@@ -66,7 +66,9 @@ class Tariff:
 
 
 def tariff(plant: Plant, price_area: str | None) -> Tariff:
-    """The prices of the unit's area, or of the only area if it names none; then those that name no area."""
+    """The prices of the unit's area, else of its plant's, else of the only one; then those that name none."""
+    sisters = {unit["price_area"] for unit in plant.units} - {None}
+    price_area = price_area or (sisters.pop() if len(sisters) == 1 else None)
     by_area = {} if plant.prices.is_empty() else plant.prices.partition_by("area", as_dict=True)
     named = {str(area).casefold(): prices for (area,), prices in by_area.items() if area is not None}
     area = price_area.casefold() if price_area else next(iter(named)) if len(named) == 1 else ""

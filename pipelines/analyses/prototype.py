@@ -36,7 +36,7 @@ class Prototype:
     messages: list[str] = field(default_factory=list)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=64)
 def _fit(content: bytes) -> HillFit:
     """Keyed by the points themselves, so that the units of one model share a fit."""
     rows = np.frombuffer(content).reshape(-1, 4)
@@ -123,7 +123,7 @@ def _step_up(prototype: Prototype, unit: Unit, size: float | None, peak: float) 
         return None
     best = prototype.points.filter("in_chart").sort("efficiency", "head", "flow").row(-1, named=True)
     outlet = model.outlet_diameter_m or best["diameter_m"]
-    needs = {"speed_rpm": best["speed_rpm"], "outlet_diameter_m": outlet, "scale": size}
+    needs = {"speed_rpm": best["speed_rpm"], "diameter_m": size and outlet}
     if not (size and all(needs.values())):
         messages.append(
             "No step-up, so efficiencies are the model's and probably too low. Add the model's "
@@ -157,12 +157,13 @@ def _drop_misprints(prototype: Prototype, fit: HillFit) -> None:
 
 
 def to_prototype(plant: Plant, unit: Unit) -> Prototype | None:
-    """None for a unit whose model has no points."""
+    """For one of the unit's register rows. None if its model has no points."""
     rows = plant.model_tests.filter(pl.col("model_id") == pl.lit(unit["model_id"], pl.String))
     if rows.is_empty():
         return None
     model = plant.settings.model.get(unit["model_id"], Model())
-    sisters = [other for other in plant.units if other["model_id"] == unit["model_id"]]
+    sisters = [unit if other["unit_id"] == unit["unit_id"] else other for other in plant.units]
+    sisters = [other for other in sisters if other["model_id"] == unit["model_id"]]
     reference, messages = at_reference(model_points(rows, model, sisters)), list[str]()
     points = _choose(with_sweeps(reference.points), messages)
     size = _size(reference, model, unit, messages)

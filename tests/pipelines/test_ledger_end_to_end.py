@@ -6,6 +6,8 @@ import numpy as np
 import polars as pl
 from pytest import approx
 
+from tests.pipelines.analyses.test_running_loss import points, power
+
 REGISTER = (
     "unit_id,plant,turbine_type,rated_flow_m3s,rated_head_m,vane_count,vane_height_mm,vane_width_mm,"
     "upper_pivot_mm,lower_pivot_mm,overlap_mm,utilisation_factor,repair_cost\n"
@@ -37,6 +39,22 @@ def test_a_hand_worked_clearance_table_reaches_every_leakage_mart(fleet):
     assert fleet.query("SELECT loss_mwh_per_year, loss_value_per_year FROM annual_leakage_loss") == year
     assert fleet.query("SELECT sum(loss_mwh), sum(loss_value) FROM losses") == year
     assert fleet.query("SELECT loss_mwh, loss_value FROM units WHERE leakage_status = 'green'") == year
+
+
+def test_inspections_alone_give_the_thesis_figures_for_nuojua(fleet):
+    fleet.write("units/units.csv", REGISTER + "G1,Nuojua,kaplan,150,22,4,2000,1000,150,250,50,0.69,\n")
+    # 203 l/s at 20.776 m/s needs 9770.9 mm², over 4 × 3500 mm of gap.
+    fleet.write(
+        "inspections/g1.csv", SHEET + "".join(f"G1,2021-06-15,{n}{',0.69792' * 7}\n" for n in range(1, 5))
+    )
+    fleet.run()
+    assert fleet.query("SELECT round(leakage_l_s, 1), round(share_of_rated_pct, 3), status FROM leakage") == [
+        (203, 0.135, "green")
+    ]
+    assert fleet.query("SELECT round(power_loss_kw, 2) FROM annual_leakage_loss") == [(38.85,)]
+    assert fleet.query(
+        "SELECT round(sum(loss_mwh), 1), round(sum(loss_value)), basis FROM losses GROUP BY basis"
+    ) == [(105.5, 3165, "assumed hours; default price")]
 
 
 def simulated_log(seed, power_factor=1.0, tap_factor=1.0):
@@ -89,3 +107,38 @@ def test_planted_faults_are_booked_and_get_their_actions(fleet):
     assert fleet.query("SELECT loss_mwh FROM loss_totals WHERE level = 'fleet' AND period = 'all'") == [
         approx(fleet.query("SELECT sum(loss_mwh) FROM losses")[0])
     ]
+
+
+def test_a_kaplan_off_its_cam_through_spill_negative_prices_and_a_month_without_logs(fleet):
+    fleet.settings('timezone = "Europe/Helsinki"\n[model.M]\nscale = 1\n')
+    fleet.write(
+        "units/units.csv",
+        "unit_id,plant,turbine_type,rated_flow_m3s,rated_head_m,model_id,generator_efficiency\n"
+        "G1,Koski,kaplan,100,20,M,0.97\n",
+    )
+    fleet.write("model_tests/M/m.csv", pl.DataFrame(points(10, 15, 20, 25)).drop("path"))
+    # Four local hours on each side of February, at 60 m³/s and 4° off cam. The plant spills in the last.
+    hours = [f"2023-01-31 2{hour}:00" for hour in range(4)] + [f"2023-03-01 0{hour}:00" for hour in range(4)]
+    channels = {"power_mw": power(60, 19), "head_m": 20, "blade_deg": 19, "spill_m3s": [0] * 7 + [2]}
+    fleet.write("logs/G1/log.csv", pl.DataFrame({"time": hours} | channels))
+    utc = [f"2023-01-31T{hour}:00Z" for hour in range(18, 22)]
+    utc += ["2023-02-28T22:00Z", "2023-02-28T23:00Z", "2023-03-01T00:00Z", "2023-03-01T01:00Z"]
+    fleet.write(
+        "prices/p.csv", pl.DataFrame({"time": utc, "price_per_mwh": [-50, -50, 10, 10, 20, 20, 20, 90]})
+    )
+    fleet.run()
+
+    # ρgQH is 11.751 MW. The flow costs 4 points of that, and the blade angle 2.
+    dispatch, cam = 0.47003, 0.23502
+    assert fleet.query("SELECT month(month), cause, loss_mwh, loss_value FROM losses") == [
+        (month, cause, mwh and approx(mwh, rel=0.02), value and approx(value, rel=0.02))
+        for month, cause, mwh, value in [
+            (1, "off_best_point", 4 * dispatch, -80 * dispatch),
+            (1, "off_cam", 4 * cam, -80 * cam),
+            (2, "off_best_point", None, None),
+            (2, "off_cam", None, None),
+            (3, "off_best_point", 4 * dispatch, 60 * dispatch),
+            (3, "off_cam", 4 * cam, 150 * cam),
+        ]
+    ]
+    assert fleet.query("SELECT action FROM actions") == [("correct_cam",)]

@@ -79,6 +79,8 @@ def test_a_month_just_begun_does_not_cut_the_last_twelve_to_eleven():
     last = "SELECT loss_mwh FROM loss_totals WHERE level = 'fleet' AND period LIKE '%last_12_months'"
     assert build(months("A1", 2023, 10) + begun)(last) == [(120,), (120,)]
     assert build(begun)(last) == [(0.5,), (0.5,)]
+    just_inspected = [row | {"basis": "assumed hours"} for row in months("B1", 2024, 1, numbers=[1])]
+    assert build(months("A1", 2023, 10) + begun + just_inspected)(last)[0] == (120,)
 
 
 def test_every_registered_unit_is_listed_without_any_results():

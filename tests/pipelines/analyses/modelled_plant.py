@@ -19,7 +19,7 @@ UNIT = {
 }
 
 
-def modelled_plant(points, model=None, bins=None, **unit):
+def modelled_plant(points, model=None, **unit):
     rows = pl.DataFrame(points).with_row_index("row", 2)
     rows = rows.with_columns(model_id=pl.lit("m"), path=pl.lit("model_tests/m/points.csv"))
     return Plant(
@@ -27,5 +27,4 @@ def modelled_plant(points, model=None, bins=None, **unit):
         Settings(model={"m": model or {}}),
         complete(UNITS, pl.DataFrame([UNIT | unit])),
         model_tests=complete(MODEL_TESTS, rows),
-        bins={} if bins is None else {"U1": bins},
     )

@@ -1,6 +1,3 @@
-from dataclasses import replace
-from datetime import UTC, date, datetime
-
 import duckdb
 import numpy as np
 import polars as pl
@@ -8,7 +5,8 @@ import pytest
 
 from pipelines import marts
 from pipelines.analyses.models import analyse_models
-from pipelines.analyses.performance import analyse, unit_chart
+from pipelines.analyses.performance import analyse
+from pipelines.analyses.prototype import to_prototype
 from tests.pipelines.analyses.modelled_plant import modelled_plant
 from tests.transforms import planted_hills as planted
 from transforms.model_points import in_every_form
@@ -33,6 +31,10 @@ def published(plant):
 
 def said(plant):
     return " ".join(analyse(plant, {})["notes"]["message"])
+
+
+def unit_chart(plant):
+    return to_prototype(plant, plant.units[0]).chart
 
 
 def best(plant):
@@ -71,7 +73,7 @@ def test_an_alden_model_steps_up_to_the_reports_best_point():
     ids=["n11", "n_ed", "e_wd", "flow", "power", "variable speed", "mixed"],
 )
 def test_every_form_gives_the_same_unit(points):
-    chart = unit_chart(modelled_plant(points, MODEL, **RUNNER), "U1")
+    chart = unit_chart(modelled_plant(points, MODEL, **RUNNER))
     head, flow = np.array([30, 36, 45]), np.array([35, 43.2, 55])
     # Re goes from 4.695e6 to 6.574e7, so r from 1.0660 to 0.6988: 0.07 × 0.3672 / 1.4946.
     truth = planted.francis(420 / np.sqrt(head), flow / 9 / np.sqrt(head)) + 0.0172
@@ -90,7 +92,7 @@ def test_prototype_values_need_no_diameter_or_speed_and_get_no_step_up():
 
 
 def test_nothing_has_a_value_outside_the_tested_region():
-    chart = unit_chart(modelled_plant(planted.francis_points(), {"scale": 1}, **RUNNER), "U1")
+    chart = unit_chart(modelled_plant(planted.francis_points(), {"scale": 1}, **RUNNER))
     head = np.array([20, 60, 36, 36, 0, -1, np.nan, 36])
     assert np.isnan(chart.efficiency(head, [40, 40, 26, 61, 40, 40, 40, np.nan])).all()
     assert np.isnan(chart.flow(head, [9, 20, 7, 21, 9, 9, 9, np.nan])).all()
@@ -193,26 +195,3 @@ def test_a_kaplan_publishes_its_cam_and_blade_charts_and_a_propeller_cannot_use_
     assert query("SELECT DISTINCT blade_deg FROM blade_charts ORDER BY 1") == [(b,) for b in planted.BLADES]
     propeller = modelled_plant(planted.kaplan_points(), {"scale": 1}, turbine_type="propeller", **unit)
     assert "a propeller has one" in said(propeller)
-
-
-def test_hours_fall_in_the_cell_of_their_head_and_flow_since_the_runner_was_fitted():
-    power = 0.98 * WEIGHT * 36 * 43.2 * 0.93
-    seconds = np.array([600, 600, 300, 600, 0.0])
-    bins = pl.DataFrame(
-        {
-            "time": [datetime(2024, 1, day, tzinfo=UTC) for day in range(1, 6)],
-            "head_m": [36.0, 36.0, 36.0, None, 36.0],
-            "logged_s": 600.0,
-            "running_s": seconds,
-            "energy_mwh": power * seconds / 3600,
-        }
-    )
-    plant = modelled_plant(
-        planted.francis_points(), {"scale": 1}, bins, valid_from=date(2024, 1, 2), **RUNNER
-    )
-    old = plant.register.with_columns(model_id=pl.lit("old"), valid_from=pl.lit(None, pl.Date))
-    plant = replace(plant, register=pl.concat([old, plant.register]))
-    assert published(plant)(
-        "SELECT 36 BETWEEN head_low_m AND head_high_m AND 43.2 BETWEEN flow_low_m3s AND flow_high_m3s, hours "
-        "FROM operating_hours"
-    ) == [(True, pytest.approx(0.25)), (None, pytest.approx(1 / 6))]

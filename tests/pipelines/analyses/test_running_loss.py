@@ -100,6 +100,38 @@ def test_the_chart_does_not_hold_before_a_new_runner():
     assert (row["loss_mwh"], row["coverage"]) == approx((240 * AT_60, 10 / 31), rel=0.005)
 
 
+def test_each_runner_is_judged_by_its_own_chart():
+    # The old runner's hill is half as steep: 2 points down at 60 m³/s.
+    old = [row | {"model_id": "old", "efficiency": (row["efficiency"] + 0.93) / 2} for row in points()]
+    results = run(
+        log("2023-01-01", 744, power_mw=power(60), head_m=20, flow_m3s=60),
+        {"model_id": "old"},
+        {"valid_from": date(2023, 1, 22)},
+        model_tests=old + points(),
+        settings={"model": {"M": {"scale": 1}, "old": {"scale": 1}}},
+    )
+    row = booked(results, "off_best_point")
+    assert (row["loss_mwh"], row["coverage"]) == approx(((504 / 2 + 240) * AT_60, 1), rel=0.005)
+    assert results["operating_hours"]["hours"].sum() == 240
+
+
+def test_hours_fall_in_the_cell_of_their_head_and_flow_or_in_none_without_a_head():
+    results = run(log("2023-01-01", 30, power_mw=[power(61), power(61), 0], head_m=[20.01, np.nan, 20]))
+    cells = results["operating_hours"].sort("head_low_m").drop("unit_id")
+    assert cells.rows() == [(None, None, None, None, 10), approx((20, 20.4, 60, 62.5, 10))]
+
+
+def test_a_replaced_runners_cam_is_booked_but_not_proposed():
+    results = run(
+        log("2023-01-01", 744, power_mw=power(60, 19), head_m=20, blade_deg=19),
+        {},
+        {"valid_from": date(2023, 1, 22), "model_id": "new"},
+        model_tests=points(10, 15, 20, 25),
+    )
+    assert booked(results, "off_cam")["loss_mwh"] == approx(504 * AT_60 / 2, rel=0.02)
+    assert results["actions"].is_empty()
+
+
 def test_quarter_hour_prices_may_be_negative():
     bins = log("2023-01-01", 2, power_mw=power(60), head_m=20).head(2)
     # Fifteen minutes at −80 and five at 40.

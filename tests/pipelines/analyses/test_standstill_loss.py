@@ -186,6 +186,12 @@ def test_a_unit_takes_its_own_areas_prices_and_never_anothers(area, areas, price
     assert ("price_area" in said(results)) == (price == 30)
 
 
+def test_a_unit_that_names_no_area_takes_its_plants():
+    series = pl.concat([prices("2023-01-01", 744, 10, area="FI"), prices("2023-01-01", 744, 20, area="SE1")])
+    results = ledger({}, {"unit_id": "G2", "price_area": "SE1"}, bins=HALF_IDLE, prices=series)
+    assert results["losses"]["loss_value"][0] == approx(20 * JANUARY_MWH)
+
+
 def test_a_neighbours_logged_spill_takes_the_value_but_not_the_energy():
     # The limit is 1 % of both units' 100 m³/s.
     bins = IDLE | {"G2": log("2023-01-01", 744, spill_m3s=[0, 1.9, 2, 2.1])}
