@@ -37,7 +37,7 @@ class Plant:
     model_tests: pl.DataFrame = field(default_factory=_empty("model_tests"))
     events: pl.DataFrame = field(default_factory=_empty("events"))
     # `area`, `start_utc`, `end_utc`, `price_per_mwh`: sorted, priced, never overlapping within an area.
-    # Holds the areas that the plant's units name, the null area, and the fleet's only area if it has one.
+    # Holds at least the null area and those that the plant's units name; all areas if a unit names none.
     prices: pl.DataFrame = field(default_factory=pl.DataFrame)
     # The 10-minute bins (see transforms.bins) of each unit that has logs.
     bins: Mapping[str, pl.DataFrame] = field(default_factory=dict)

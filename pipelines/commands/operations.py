@@ -68,7 +68,8 @@ def rollback(workspace: Workspace, release: str | None) -> None:
 def retract(workspace: Workspace, path: str, *, latest: bool, undo: bool) -> None:
     lake = workspace.store("lake")
     parse(workspace.toml)
-    runs.identity(lake)
+    runs.identity(lake)  # this and the next refuse a newer format
+    Pointer.load(workspace.store("published"))
     under_landing = str(Path(path).resolve()).removeprefix(workspace.place("landing") + "/")
     spellings = {path, path.removeprefix(workspace.place("landing") + "/"), under_landing}
     spellings.add(path.removeprefix("./").removeprefix("landing/"))

@@ -10,6 +10,7 @@ from pipelines.workspace import Workspace
 def prune(workspace: Workspace, keep: int) -> None:
     lake, published = workspace.store("lake"), workspace.store("published")
     lake_id = runs.identity(lake)
+    Pointer.load(published)  # refuses a newer format
     # The order matters. A run that ended before the first look at the marks has made known what it needs;
     # one that begins after the second needs only what is named here; what one writes in between is not listed.
     in_lake = [item for folder in ("data", "runs", STAGING) for item in lake.items(folder)]

@@ -102,7 +102,7 @@ def _gather(run: Run, job: Job, product: Product) -> Plant:
             *INDEX_TESTS.names, "path", "sheet", "row"
         )
     prices = read_frame(run.lake, str(run.agenda.kept[PRICES].results))
-    if prices["area"].drop_nulls().n_unique() > 1:
+    if prices["area"].drop_nulls().n_unique() > 1 and not register["price_area"].has_nulls():
         prices = prices.filter(pl.col("area").is_in(register["price_area"].implode()).fill_null(True))
     plant = replace(
         plant,

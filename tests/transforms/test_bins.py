@@ -1,0 +1,106 @@
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from transforms.bins import DAY, SECOND, Samples, to_bins, with_head
+from transforms.days import unit_days
+
+RATED_MW = 100
+
+
+def channel(seconds, values, **options):
+    return Samples(np.array(seconds, np.int64) * SECOND, np.array(values, float), **options)
+
+
+def totals(**channels):
+    return to_bins(channels, RATED_MW).select(pl.exclude("time", "last_sample").sum()).row(0, named=True)
+
+
+def hourly(values):
+    return channel(np.arange(len(values)) * 3600, values)
+
+
+def test_a_sample_holds_until_the_next_and_the_last_for_one_interval():
+    total = totals(power_mw=hourly([10, 20, 0, 30]))
+    assert total["energy_mwh"] == pytest.approx(60)
+    assert (total["running_s"], total["standstill_s"], total["starts"]) == (3 * 3600, 3600, 1)
+
+
+def test_a_gap_is_neither_standstill_nor_a_start():
+    hours = np.array([0, 1, 2, 10, 11, 12])
+    total = totals(power_mw=channel(hours * 3600, [0, 0, 0, 50, 50, 50]))
+    assert (total["logged_s"], total["standstill_s"], total["starts"]) == (6 * 3600, 3 * 3600, 0)
+
+
+def test_one_and_a_half_intervals_are_no_gap():
+    assert totals(power_mw=channel([0, 600, 1200, 2100, 2700], [6] * 5))["logged_s"] == 3300
+
+
+def test_a_missing_value_is_not_filled_forward():
+    total = totals(power_mw=hourly([0, np.nan, 50, np.nan, 50]))
+    assert (total["logged_s"], total["energy_mwh"], total["starts"]) == (3 * 3600, pytest.approx(100), 0)
+
+
+def test_a_change_of_rate_is_no_gap():
+    seconds = [*range(0, 30 * 3600, 3600), *range(30 * 3600, 31 * 3600, 1)]
+    assert totals(power_mw=channel(seconds, [10] * len(seconds)))["energy_mwh"] == pytest.approx(310)
+
+
+def test_running_spinning_standstill_and_pumping_are_told_apart():
+    total = totals(power_mw=hourly([1.1, 0.9, -2, 0, -80]), speed_rpm=hourly([100, 100, 100, 0, -100]))
+    assert [total[f"{state}_s"] / 3600 for state in ("running", "spinning", "standstill")] == [1, 2, 1]
+    assert total["energy_mwh"] == pytest.approx(1.1)
+
+
+def test_speed_at_another_rate_splits_an_idle_hour():
+    speed = channel(np.arange(12) * 600, [100] * 3 + [0] * 9)
+    total = totals(power_mw=hourly([0, 0]), speed_rpm=speed)
+    assert (total["spinning_s"], total["standstill_s"]) == (1800, 5400)
+
+
+def test_a_value_stored_on_change_holds_however_long():
+    power = channel([0, 60, 120, 36_120, 36_180], [0, 0, 6, 0, 0], on_change=np.ones(5, bool))
+    assert totals(power_mw=power)["energy_mwh"] == pytest.approx(60)
+
+
+def test_the_root_of_dp_is_averaged_not_dp():
+    bins = to_bins({"wk1_kpa": channel([0, 300], [0.1, 0.9])}, RATED_MW)
+    assert bins.select("wk1_kpa", "wk1_kpa_sd", "wk1_root_pa").row(0) == pytest.approx((0.5, 0.4, 20))
+
+
+def test_head_comes_from_the_levels():
+    levels = {"headwater_m": hourly([130, 131]), "tailwater_m": hourly([100, 100])}
+    assert with_head(to_bins(levels, RATED_MW))["head_m"].to_list() == [30] * 6 + [31] * 6
+
+
+def test_the_local_day_of_the_autumn_change_has_25_hours():
+    start = np.datetime64("2024-10-25T21:00", "s").astype(int)
+    bins = to_bins({"power_mw": channel(start + np.arange(73) * 3600, [2] * 73)}, RATED_MW)
+    assert unit_days(bins, "Europe/Helsinki")["energy_mwh"].to_list() == pytest.approx([48, 50, 48])
+
+
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@given(
+    st.sampled_from([1, 7, 600, 900, 3600]),
+    st.lists(st.tuples(st.sampled_from([0, 0.5, 40, 90]), st.booleans()), min_size=3, max_size=60),
+    st.integers(0, 599),
+)
+def test_bins_add_up_to_a_count_of_the_samples(interval, samples, offset):
+    # A gap of five intervals may follow every fourth sample.
+    gaps = [gap and n % 4 == 3 for n, (_, gap) in enumerate(samples)]
+    seconds = offset + np.cumsum([0, *(interval * (5 if gap else 1) for gap in gaps[:-1])])
+    power = [value for value, _ in samples]
+    starts = sum(a < 1 < b and not gap for a, b, gap in zip(power, power[1:], gaps, strict=False))
+    total = totals(power_mw=channel(seconds, power))
+    assert total["energy_mwh"] == pytest.approx(sum(p for p in power if p > 1) * interval / 3600)
+    assert total["standstill_s"] == pytest.approx(sum(p < 1 for p in power) * interval)
+    assert total["starts"] == starts
+
+
+def test_bins_of_two_spans_equal_those_of_the_whole():
+    random = np.random.default_rng(1)
+    power = {"power_mw": channel(np.cumsum(random.integers(50, 400, 900)), random.choice([0, 50], 900))}
+    halves = [to_bins(power, RATED_MW, span) for span in ((0, DAY), (DAY, 4 * DAY))]
+    assert pl.concat(halves).equals(to_bins(power, RATED_MW))
