@@ -22,10 +22,10 @@ def _load_changes(time: np.ndarray, load: np.ndarray) -> int:
     return int(np.sum(ramps >= LOAD_CHANGE - 1e-9))
 
 
-def duty_by_state(bins: pl.DataFrame, rated_power_mw: float) -> pl.DataFrame:
+def duty_by_state(bins: pl.DataFrame, rated_power_mw: float | np.ndarray) -> pl.DataFrame:
     """Hours or events in each state, in all and for each year logged, from bins with some known power.
 
-    A bin's running time goes to the band of its mean power while running.
+    A bin's running time goes to the band of its mean power while running. The rated power may be each bin's.
     """
     running_s, logged_s = bins["running_s"].to_numpy(), bins["logged_s"].to_numpy()
     load = bins["energy_mwh"].to_numpy() * 3600 / np.maximum(running_s, 1e-9) / rated_power_mw

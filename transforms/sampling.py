@@ -8,6 +8,8 @@ import numpy as np
 GAP_STEPS = 10
 # Steps that differ by less than this share are even.
 EVEN = 1e-3
+# Rounded times are made even only if they fix the rate to this share.
+RATE_KNOWN = 0.005
 
 
 def gaps(time_s: np.ndarray) -> np.ndarray:
@@ -36,6 +38,8 @@ def unrounded(time_s: np.ndarray) -> np.ndarray:
     if len(time_s) < 50 or not time_s[-1] > time_s[0]:
         return time_s
     steps = np.diff(time_s)
+    if not steps.min() >= 0:
+        return time_s
     usual = np.median(steps)
     # A few odd steps are lost or repeated rows. Rounding makes many.
     if np.count_nonzero(np.abs(steps - usual) > EVEN * usual) < max(0.01 * len(steps), 5):
@@ -44,7 +48,10 @@ def unrounded(time_s: np.ndarray) -> np.ndarray:
     for decimals in range(7):
         if np.allclose(head, head.round(decimals), rtol=0, atol=1e-9):
             even = np.linspace(time_s[0], time_s[-1], len(time_s))
-            return even if np.abs(time_s - even).max() <= 1.001 * 10.0**-decimals else time_s
+            digit = 10.0**-decimals
+            # The ends are rounded too, which leaves the rate open by one digit over the duration.
+            known = digit <= RATE_KNOWN * (time_s[-1] - time_s[0])
+            return even if known and np.abs(time_s - even).max() <= 1.001 * digit else time_s
     return time_s
 
 

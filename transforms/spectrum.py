@@ -124,7 +124,7 @@ def peaks(spectrum: Spectrum) -> list[Peak]:
 
     found = []
     free = np.ones(len(power), bool)
-    for top in sorted(np.flatnonzero(clear), key=lambda line: -power[line]):
+    for top in sorted(np.flatnonzero(clear).tolist(), key=lambda line: -power[line]):
         if free[top]:
             noise = np.sqrt(below[top] * above[top])
             lines = np.arange(_edge(power, free, top, -1, noise), _edge(power, free, top, 1, noise) + 1)

@@ -1,0 +1,77 @@
+"""How the unit ran during a recording: by a [[source]], else by the recording's channels, else as rated."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from expectations.headers import our_name
+from expectations.logs import CHANNEL_NAMES, LOGS
+from pipelines.errors import Refusal
+from pipelines.recordings.channels import Channel
+from pipelines.recordings.names import as_logged
+from pipelines.settings.source import Source
+from transforms.pulsations import Machine
+
+# A speed that moves by more than this share smears its multiples too far to name them.
+STEADY_SPEED = 0.04
+
+
+@dataclass(frozen=True)
+class Conditions:
+    source: Source
+    # The unit's row of the register; empty if there is none.
+    unit: Mapping[str, Any]
+    channels: Sequence[Channel]
+    recorded_on: date | None
+
+    def constant(self, column: str) -> float | None:
+        """What [source.constants] gives for a column of the logs, in that column's unit."""
+        for name, value in self.source.constants.items():
+            found = our_name("logs", name)
+            if not found or found.column.name not in CHANNEL_NAMES or isinstance(value, str):
+                raise Refusal(
+                    f"[source.constants] gives {name} = {value!r}, but a recording takes only numbers for the "
+                    "channels of a log, such as speed_rpm and head_m. Its date is the source's start."
+                )
+            if found.column.name == column:
+                return value * found.measure.factor + found.measure.offset if found.measure else value
+        return None
+
+    def logged(self, column: str, group: str | None = None) -> Channel | None:
+        """The channel that is a column of the logs, in that column's unit: the group's, or the only one."""
+        found = [
+            (channel, role[1])
+            for channel in self.channels
+            if (role := as_logged(channel)) and role[0] == column and role[1]
+        ]
+        found = [one for one in found if one[0].group == group] or found
+        if len(found) != 1:
+            return None
+        channel, unit = found[0]
+        return replace(channel, values=channel.values * unit.factor + unit.offset, unit=LOGS[column].unit)
+
+    def head_m(self, group: str | None) -> float | None:
+        channel = self.logged("head_m", group)
+        measured = self.constant("head_m") or (float(channel.values.mean()) if channel else 0)
+        return measured if measured > 0 else self.unit.get("rated_head_m")
+
+    def machine(self, group: str | None) -> Machine | str:
+        """The machine at the recording's speed, or why that is not known."""
+        speed = self.constant("speed_rpm")
+        if speed is None and (channel := self.logged("speed_rpm", group)):
+            parts = np.array_split(channel.values, min(20, len(channel.values)))
+            means = np.abs([part.mean() for part in parts])
+            speed = float(means.mean())
+            if np.ptp(means) > STEADY_SPEED * speed:
+                return f"the speed moves between {means.min():.0f} and {means.max():.0f} rpm"
+        if speed is None:
+            speed = self.unit.get("speed_rpm")
+        if speed is None:
+            return "the speed is unknown. Give speed_rpm in the register, or under [source.constants]"
+        if speed < 1:
+            return "the runner stands still"
+        counts = self.unit.get("blade_count"), self.unit.get("vane_count")
+        return Machine(speed, *counts, has_draft_tube=self.unit.get("turbine_type") != "pelton")

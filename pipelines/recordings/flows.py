@@ -1,0 +1,137 @@
+"""Flow from a recording: the taps' pressure through it, and the absolute flow of a gate closure."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from expectations.logs import INDEX_TESTS, WK_CHANNELS
+from pipelines.analyses.inputs import Results
+from pipelines.recordings import names
+from pipelines.recordings.channels import Channel
+from pipelines.recordings.conditions import Conditions
+from pipelines.settings.recording import PressureTime
+from transforms.pressure_time import Closure, OutsideValidity, pressure_time_flow
+from transforms.transient_flow import root_means
+from transforms.water import DENSITY
+
+CLOSURES = pl.Schema(
+    dict.fromkeys(("channel", "status", "message"), pl.String)
+    | dict.fromkeys(("flow_m3s", "spread_pct", "friction_kpa", "closure_from_s", "closure_to_s"), pl.Float64)
+    | {"index_point": pl.Boolean}
+)
+
+
+def tap_roots(conditions: Conditions) -> tuple[Results, list[str]]:
+    """√dp of each tap in steps. The calibration comes later, so that a new one costs no second reading."""
+    source = conditions.source
+    frames, notes = [], []
+    for tap, column in enumerate(WK_CHANNELS, 1):
+        if channel := conditions.logged(column):
+            time_s, root_pa = root_means(channel.time_s, channel.values * 1000)
+            frames.append(pl.DataFrame({"tap": tap, "time_s": time_s, "root_pa": root_pa}))
+        elif any((role := names.as_logged(one)) and role[0] == column for one in conditions.channels):
+            notes.append(
+                f"Tap {tap} gives no flow. It needs one channel with a unit of pressure, such as {column}."
+            )
+    if not frames:
+        return {}, notes
+    roots = pl.concat(frames).with_columns(
+        recorded_on=pl.lit(conditions.recorded_on, pl.Date),
+        straight_inlet=source.inlet == "straight",
+        passes_standstill=source.state in ("start", "stop") or source.pressure_time is not None,
+    )
+    return {"tap_roots": roots}, notes
+
+
+def closure_flow(conditions: Conditions) -> tuple[Results, list[str]]:
+    """The pressure-time method, where a source asks for it."""
+    setup = conditions.source.pressure_time
+    if setup is None:
+        return {}, []
+    row: dict[str, Any] = {"channel": setup.channel, "status": "refused", "index_point": False}
+    try:
+        time_s, dp_pa = _difference(conditions, setup)
+        density = setup.density_kg_m3 or DENSITY
+        closure = pressure_time_flow(
+            time_s, dp_pa, setup.length_m, setup.area_m2, setup.leakage_m3s or 0, density
+        )
+        _check_size(closure, conditions)
+    except OutsideValidity as cause:
+        message = f"The pressure-time method gives no flow: {cause}."
+        return {"pressure_time": pl.DataFrame([row | {"message": message}], CLOSURES)}, [message]
+
+    notes, results = [], {}
+    if setup.leakage_m3s is None:
+        notes.append("The flow lacks the closed gate's leakage. Give leakage_m3s in [source.pressure_time].")
+    point = _steady_point(conditions, closure)
+    if not point.keys() & set(WK_CHANNELS):
+        notes.append("To serve as an index test's point, the closure needs a tap's channel, such as wk1_kpa.")
+    elif conditions.recorded_on is None:
+        notes.append(
+            "To serve as an index test's point, the closure needs a date. Give start in its [[source]]."
+        )
+    else:
+        results["index_points"] = pl.DataFrame([point | {"tested_on": conditions.recorded_on}])
+    row |= {
+        "status": "ok",
+        "flow_m3s": closure.flow_m3s,
+        "spread_pct": 100 * closure.spread,
+        "friction_kpa": closure.friction_pa / 1000,
+        "closure_from_s": closure.from_s,
+        "closure_to_s": closure.to_s,
+        "index_point": bool(results),
+        "message": " ".join(notes) or None,
+    }
+    return results | {"pressure_time": pl.DataFrame([row], CLOSURES)}, notes
+
+
+def _check_size(closure: Closure, conditions: Conditions) -> None:
+    """A wrong unit or area gives a flow that the unit cannot pass."""
+    rated = conditions.unit.get("rated_flow_m3s")
+    if rated and closure.flow_m3s > 2 * rated:
+        raise OutsideValidity(
+            f"{closure.flow_m3s:.4g} m³/s is over twice the rated flow. Check the channel's unit, length_m and area_m2"
+        )
+
+
+def _pressure(conditions: Conditions, name: str) -> tuple[Channel, float]:
+    """The channel of that name, and the Pa in its unit."""
+    found = [channel for channel in conditions.channels if names.is_among(channel.name, [name])]
+    if len(found) != 1:
+        listed = ", ".join(f'"{channel.name}"' for channel in conditions.channels[:20])
+        raise OutsideValidity(f'"{name}" is not one of the channels {listed}. Correct [source.pressure_time]')
+    if not (pascals := names.pascals(found[0].unit)):
+        raise OutsideValidity(
+            f'"{name}" has no unit of pressure. Name it like dp_kpa, in [source.columns] if need be'
+        )
+    return found[0], pascals
+
+
+def _difference(conditions: Conditions, setup: PressureTime) -> tuple[np.ndarray, np.ndarray]:
+    """Time, and the downstream pressure less the upstream one in Pa."""
+    channel, pascals = _pressure(conditions, setup.channel)
+    time_s, dp_pa = channel.time_s, channel.values * pascals
+    if setup.upstream_channel:
+        upstream, pascals = _pressure(conditions, setup.upstream_channel)
+        dp_pa = dp_pa - np.interp(time_s, upstream.time_s, upstream.values * pascals, np.nan, np.nan)
+        time_s, dp_pa = time_s[~np.isnan(dp_pa)], dp_pa[~np.isnan(dp_pa)]
+    return time_s, -dp_pa if setup.reversed else dp_pa
+
+
+def _steady_point(conditions: Conditions, closure: Closure) -> dict[str, float]:
+    """The columns of an index test, as means before the closure. A tap's is the mean of √dp, squared."""
+    point = {"flow_m3s": closure.flow_m3s}
+    for column in INDEX_TESTS.columns:
+        if column.kind != "number" or column.name in point:
+            continue
+        value, channel = conditions.constant(column.name), conditions.logged(column.name)
+        if (
+            value is None
+            and channel
+            and len(steady := channel.values[channel.time_s <= closure.steady_until_s])
+        ):
+            value = np.sqrt(steady.clip(0)).mean() ** 2 if column.name in WK_CHANNELS else steady.mean()
+        if value is not None and (column.low or 0) <= value <= (column.high or np.inf):
+            point[column.name] = float(value)
+    return point

@@ -1,0 +1,67 @@
+"""Reduces a recording to the small frames that later stages read, so its samples are read only once."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from expectations.recordings import RECORDINGS
+from pipelines.analyses.inputs import Note, Results, notes_frame
+from pipelines.readers.rows import PROBLEMS, Landed, Rows
+from pipelines.recordings.channels import Recording
+from pipelines.recordings.conditions import Conditions
+from pipelines.recordings.flows import closure_flow, tap_roots
+from pipelines.recordings.reading import read_recording, source_for, unit_of
+from pipelines.recordings.signals import analyse_signals
+from pipelines.settings.source import Source
+
+# Stands for the unit where a file is checked outside a workspace.
+ANY_UNIT = "(any)"
+
+
+def reduce(landed: Landed) -> tuple[Rows, Results]:
+    """A summary with a row for each channel, and the results, each with `unit_id`. Raises Refusal."""
+    source = source_for(landed)
+    recording = read_recording(landed, source)
+    unit_id = unit_of(landed, source, recording) or ANY_UNIT
+    unit = (landed.units or {}).get(unit_id, {})
+    conditions = Conditions(source, unit, recording.channels, _day(landed, source, unit, recording))
+
+    fatigue = landed.settings.fatigue.items()
+    curves = {name: curve for owner in (unit_id, None) for name, curve in fatigue if curve.unit_id == owner}
+    parts = analyse_signals(conditions, curves), tap_roots(conditions), closure_flow(conditions)
+    doubts = [doubt for _, own in parts for doubt in own]
+    results = {name: frame for frames, _ in parts for name, frame in frames.items()}
+    results["notes"] = notes_frame([Note("recordings", doubt) for doubt in doubts])
+    results["recording_files"] = pl.DataFrame(
+        [recording.facts | {"rows_duplicate": recording.rows_duplicate}]
+    )
+    results = {name: frame.with_columns(unit_id=pl.lit(unit_id)) for name, frame in results.items()}
+
+    summary = results["recording_channels"].select(
+        *RECORDINGS.names, sheet=pl.lit(None, pl.String), row=pl.lit(None, pl.Int64)
+    )
+    problems = pl.concat([PROBLEMS.to_frame(), *(findings.frame() for findings in recording.findings)])
+    notes = tuple(dict.fromkeys([*recording.notes, *doubts]))
+    return Rows(summary, recording.rows_read, problems, notes=notes), results
+
+
+def _day(landed: Landed, source: Source, unit: Mapping[str, Any], recording: Recording) -> date | None:
+    start = source.start or recording.start
+    if start and start.tzinfo:
+        zone = source.timezone or unit.get("timezone") or landed.settings.timezone or "UTC"
+        start = start.astimezone(ZoneInfo(zone))
+    return start.date() if start else None
+
+
+def describe(results: Results) -> list[tuple[str, str]]:
+    """How a recording was read, as labels and texts, from the results of `reduce`."""
+    facts = results["recording_files"].drop("unit_id", "rows_duplicate").row(0, named=True)
+    lines = list(facts.items())
+    for row in results["recording_channels"].iter_rows(named=True):
+        rate = f" at {row['rate_hz']:.6g} Hz" if row["rate_hz"] else ""
+        size = f"{row['samples']:,} samples{rate} over {row['duration_s']:.6g} s"
+        lines.append((row["channel"], f"{row['channel_unit'] or 'no unit'}, {size}"))
+    return lines

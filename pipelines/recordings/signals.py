@@ -1,0 +1,183 @@
+"""Each channel's size, spectrum, peaks and cycles."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from pipelines.analyses.inputs import Results
+from pipelines.lake.frames import stack
+from pipelines.recordings import names
+from pipelines.recordings.channels import Channel
+from pipelines.recordings.conditions import Conditions
+from pipelines.settings.recording import Fatigue
+from transforms import fatigue, pulsations, spectrum
+from transforms.pulsations import ROPE_BAND, Machine
+from transforms.sampling import duration_and_rate
+from transforms.water import DENSITY, GRAVITY
+
+# A segment of this many revolutions has 20 periods of the slowest rope, and parts it from its neighbours.
+SEGMENT_REVOLUTIONS = 200
+SEGMENT_WITHOUT_SPEED_S = 60
+MOST_NAMED = 4
+
+CHANNELS = pl.Schema(
+    dict.fromkeys(("channel", "channel_unit", "state", "curve"), pl.String)
+    | {"recorded_on": pl.Date, "samples": pl.Int64}
+    | dict.fromkeys(
+        ("rate_hz", "duration_s", "mean", "range_97", "range_97_of_head_pct", "head_m"), pl.Float64
+    )
+    | dict.fromkeys(("speed_rpm", "spectrum_from_hz", "spectrum_to_hz", "cycles", "damage"), pl.Float64)
+)
+PULSATIONS = pl.Schema(
+    dict.fromkeys(("channel", "channel_unit", "source"), pl.String)
+    | dict.fromkeys(("frequency_hz", "amplitude", "runner_multiple", "amplitude_of_head_pct"), pl.Float64)
+)
+
+
+@dataclass(frozen=True)
+class _Signal:
+    channel: Channel
+    # The machine, or why its speed is not known.
+    machine: Machine | str
+    head_m: float | None
+    on_runner: bool
+    lines: spectrum.Spectrum | None
+    peaks: list[spectrum.Peak]
+
+    def of_head_pct(self, size: float) -> float | None:
+        pascals = names.water_pascals(self.channel)
+        return 100 * size * pascals / (DENSITY * GRAVITY * self.head_m) if pascals and self.head_m else None
+
+
+def analyse_signals(conditions: Conditions, curves: Mapping[str, Fatigue]) -> tuple[Results, list[str]]:
+    """The frames of the channels, and what the user should know of them. The first curve that fits holds."""
+    groups = dict.fromkeys(channel.group for channel in conditions.channels)
+    running = {group: (conditions.machine(group), conditions.head_m(group)) for group in groups}
+    signals = [_signal(one, *running[one.group], conditions.source.rotating) for one in conditions.channels]
+    ropes_hz = [
+        rope.frequency_hz
+        for signal in signals
+        if isinstance(signal.machine, Machine) and (rope := pulsations.rope(signal.peaks, signal.machine))
+    ]
+    results, doubts = [], defaultdict(list)
+    for signal in signals:
+        channel, lines = signal.channel, signal.lines
+        curve = next(
+            (name for name, one in curves.items() if names.is_among(channel.name, one.channels)), None
+        )
+        ranges, counts = fatigue.rainflow_cycles(channel.values)
+        damage = None
+        if curve is not None:
+            if mpa := curves[curve].mpa_per_unit or names.megapascals(channel.unit):
+                shape = curves[curve].model_dump(exclude={"channels", "unit_id", "mpa_per_unit"})
+                damage = fatigue.miners_sum(ranges * mpa, counts, fatigue.SNCurve(**shape))
+            else:
+                doubts[
+                    f"no damage, as the unit is not one of stress. Give mpa_per_unit in [fatigue.{curve}]"
+                ].append(channel.name)
+        duration_s, rate_hz = duration_and_rate(channel.time_s)
+        range_97 = pulsations.range_97(channel.values)
+        row = {
+            "channel_unit": channel.unit,
+            "state": conditions.source.state,
+            "recorded_on": conditions.recorded_on,
+            "samples": len(channel.values),
+            "rate_hz": rate_hz,
+            "duration_s": duration_s,
+            "mean": channel.values.mean(),
+            "range_97": range_97,
+            "range_97_of_head_pct": signal.of_head_pct(range_97),
+            "head_m": signal.head_m,
+            "speed_rpm": signal.machine.speed_rpm if isinstance(signal.machine, Machine) else None,
+            "spectrum_from_hz": lines and lines.lowest_hz,
+            "spectrum_to_hz": lines and lines.highest_hz,
+            "cycles": counts.sum(),
+            "curve": curve,
+            "damage": damage,
+        }
+        frames = {
+            "recording_channels": pl.DataFrame([row], CHANNELS),
+            "pulsations": _named_peaks(signal, ropes_hz),
+            "fatigue_cycles": pl.DataFrame(
+                fatigue.cycles_by_range(ranges, counts), ["cycle_range", "cycles"], orient="col"
+            ),
+        }
+        if lines:
+            frames["spectra"] = pl.DataFrame(
+                spectrum.thinned(lines), ["frequency_hz", "amplitude"], orient="col"
+            )
+        results.append(
+            {name: frame.with_columns(channel=pl.lit(channel.name)) for name, frame in frames.items()}
+        )
+        for doubt in _limits(signal):
+            doubts[doubt].append(channel.name)
+    return stack(results), [f"{_listed(own, len(signals))}: {doubt}." for doubt, own in doubts.items()]
+
+
+def _signal(
+    channel: Channel, machine: Machine | str, head_m: float | None, rotating: Sequence[str] | None
+) -> _Signal:
+    segment_s = (
+        SEGMENT_REVOLUTIONS / machine.runner_hz if isinstance(machine, Machine) else SEGMENT_WITHOUT_SPEED_S
+    )
+    lines = spectrum.welch(channel.time_s, channel.values, segment_s)
+    on_runner = (
+        names.seems_on_runner(channel.name) if rotating is None else names.is_among(channel.name, rotating)
+    )
+    return _Signal(channel, machine, head_m, on_runner, lines, spectrum.peaks(lines) if lines else [])
+
+
+def _named_peaks(signal: _Signal, ropes_hz: Sequence[float]) -> pl.DataFrame:
+    machine = signal.machine if isinstance(signal.machine, Machine) else None
+    sources = ["other"] * len(signal.peaks)
+    if machine:
+        sources = pulsations.name_sources(signal.peaks, machine, signal.on_runner, ropes_hz)
+    rows = [
+        {
+            "channel_unit": signal.channel.unit,
+            "source": source,
+            "frequency_hz": peak.frequency_hz,
+            "amplitude": peak.amplitude,
+            "runner_multiple": machine and peak.frequency_hz / machine.runner_hz,
+            "amplitude_of_head_pct": signal.of_head_pct(peak.amplitude),
+        }
+        for peak, source in zip(signal.peaks, sources, strict=True)
+    ]
+    return pl.DataFrame(rows, PULSATIONS)
+
+
+def _limits(signal: _Signal) -> list[str]:
+    """What a channel's spectrum cannot show, so that a missing peak is not taken for a calm machine."""
+    lines, machine = signal.lines, signal.machine
+    if lines is None:
+        return [
+            f"too short for a spectrum, which needs {spectrum.FEWEST_SAMPLES} samples at a steady rate "
+            "without a gap. The cycles were still counted"
+        ]
+    if isinstance(machine, str):
+        return [f"no peak is named, as {machine}"] if signal.peaks else []
+    limits = []
+    if machine.has_draft_tube and lines.lowest_hz > ROPE_BAND[0] * machine.runner_hz:
+        needed_s = spectrum.FEWEST_PERIODS / (ROPE_BAND[0] * machine.runner_hz)
+        limits.append(
+            f"too short for a spectrum below {lines.lowest_hz:.3g} Hz, so a vortex rope may be missed. "
+            f"Record for {needed_s + 0.5:.0f} s or more"
+        )
+    passing = {"blade_count": machine.blade_passing_hz, "vane_count": machine.vane_passing_hz}
+    if signal.peaks and (lacking := [name for name, hz in passing.items() if not hz]):
+        limits.append(f"a passing frequency cannot be named. Give {' and '.join(lacking)} in the register")
+    if signal.peaks and (highest := max(hz or 0 for hz in passing.values())) > lines.highest_hz:
+        limits.append(
+            f"the spectrum ends at {lines.highest_hz:.3g} Hz, below the passing frequency of {highest:.3g} Hz, "
+            "which may show as a false peak. Sample faster, or filter before sampling"
+        )
+    return limits
+
+
+def _listed(channels: list[str], of: int) -> str:
+    if len(channels) == of > 1:
+        return "All channels"
+    more = f" and {len(channels) - MOST_NAMED} more" if len(channels) > MOST_NAMED else ""
+    return ", ".join(f'"{name}"' for name in channels[:MOST_NAMED]) + more
