@@ -38,11 +38,10 @@ class Servers:
     processes: Processes
 
     def start(self) -> None:
-        self._seaweedfs()
+        self.start_s3()
         self._redis()
         self._postgres()
         self.processes.wait_until("redis", lambda: self._listens("redis"))
-        self.processes.wait_until("seaweedfs", lambda: self._listens("s3.port"))
 
     def stop(self) -> None:
         self.processes.stop("initdb", "postgres", "redis", "seaweedfs")
@@ -58,7 +57,7 @@ class Servers:
         (self.state / name).mkdir(mode=0o700, exist_ok=True)
         return self.state / name
 
-    def _seaweedfs(self) -> None:
+    def start_s3(self) -> None:
         options = {
             "dir": ".",
             "ip": LOOPBACK,
@@ -76,6 +75,7 @@ class Servers:
         command = [program("weed"), "server", *(f"-{name}={value}" for name, value in options.items())]
         # SeaweedFS takes the AWS keys in its environment as its only account.
         self.processes.start("seaweedfs", command, env=self.environment, cwd=self._folder("seaweedfs"))
+        self.processes.wait_until("seaweedfs", lambda: self._listens("s3.port"))
 
     def _redis(self) -> None:
         folder = self._folder("redis")

@@ -1,8 +1,11 @@
 """The store on S3. The endpoint and credentials come from the standard AWS settings."""
 
 import os
+import random
+import re
 import tempfile
 import time
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -18,7 +21,11 @@ from pipelines.errors import StorageError, UsageError
 from pipelines.lake.store import BLOCK_BYTES, Change, Item
 
 ATTEMPTS = 6
-LOST_RACE = {"PreconditionFailed", "ConditionalRequestConflict"}
+# An endpoint that has never answered is more likely wrong than busy, so it is given up sooner.
+FIRST_CONTACT_ATTEMPTS = 2
+UPDATE_ATTEMPTS = 50
+LOST_RACE = {"PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey"}
+ABSENT = {"NoSuchKey", "404"}
 DENIED = {
     "403",
     "AccessDenied",
@@ -32,8 +39,24 @@ DENIED = {
 @cache
 def _client(_aws_environment: tuple[tuple[str, str], ...]) -> Any:
     attempts = int(os.environ.get("AWS_MAX_ATTEMPTS", ATTEMPTS))
-    config = Config(retries={"mode": "standard", "total_max_attempts": attempts}, connect_timeout=10)
-    return boto3.session.Session().client("s3", config=config)
+    config = Config(
+        # The standard mode rations its retries, and so gives up in a long spell of throttling.
+        retries={"mode": "legacy", "total_max_attempts": attempts},
+        connect_timeout=5,
+        read_timeout=30,
+        max_pool_connections=32,
+    )
+    client = boto3.session.Session().client("s3", config=config)
+    answered = False
+
+    def give_up_early(attempts: int, caught_exception: Exception | None, **_: object) -> None:
+        nonlocal answered
+        answered = answered or caught_exception is None
+        if caught_exception and not answered and attempts >= FIRST_CONTACT_ATTEMPTS:
+            raise caught_exception
+
+    client.meta.events.register("needs-retry.s3", give_up_early)
+    return client
 
 
 def _code(error: BaseException | None) -> str | None:
@@ -46,11 +69,20 @@ class Bucket:
     def __init__(self, url: str) -> None:
         self.url = url.rstrip("/")
         self.bucket, _, prefix = self.url.removeprefix("s3://").partition("/")
-        if "@" in self.url.removeprefix("s3://") and ":" in self.bucket:
-            raise UsageError("An s3:// URL must not hold credentials. Use the standard AWS settings.")
+        # Neither message repeats the value, which may hold a secret.
+        if not re.fullmatch(r"[\w.-]+", self.bucket, re.ASCII) or re.search(r"\?.*=", prefix):
+            raise UsageError(
+                "An s3:// URL must be s3://bucket/folder. Credentials and the endpoint go in the standard "
+                "AWS settings, such as AWS_ACCESS_KEY_ID and AWS_ENDPOINT_URL."
+            )
         self.prefix = prefix and f"{prefix}/"
-        with self._explained("open", ""):
-            self.client = _client(tuple(sorted(i for i in os.environ.items() if i[0].startswith("AWS_"))))
+        try:
+            with self._explained("open", ""):
+                self.client = _client(tuple(sorted(i for i in os.environ.items() if i[0].startswith("AWS_"))))
+        except ValueError:
+            raise UsageError(
+                "AWS_ENDPOINT_URL must be an http:// or https:// URL, and AWS_MAX_ATTEMPTS a number."
+            ) from None
 
     @contextmanager
     def _explained(self, verb: str, key: str) -> Iterator[None]:
@@ -61,13 +93,23 @@ class Bucket:
             code = _code(error) or type(error).__name__
             if code == "NoSuchBucket":
                 cause = f'the bucket "{self.bucket}" does not exist. Create it, or correct the URL'
-            elif code in DENIED or "Credentials" in code:
+            elif code in ABSENT:
+                cause = "there is no such object"
+            elif code in DENIED:
                 cause = f"access was denied ({code}). Check the AWS credentials and what they may do"
-            elif isinstance(error, exceptions.ConnectionError):
-                cause = "S3 cannot be reached. Check the network and AWS_ENDPOINT_URL"
+            elif re.search("Credential|Token|Profile|Config|Region|Redirect", code):
+                cause = (
+                    f"the AWS settings are missing or wrong ({code}). Check the credentials and the region"
+                )
+            elif isinstance(error, exceptions.ConnectionError | exceptions.HTTPClientError):
+                cause = f"S3 cannot be reached ({code}). Check the network and AWS_ENDPOINT_URL"
+            elif code == "NotImplemented":
+                cause = "this S3 service lacks a feature. Tailrace needs conditional writes"
             else:
                 cause = f"S3 failed with {code}. If the cause passes, the next run repairs this one"
-            raise StorageError(f"Cannot {verb} {self.url}/{key}: {cause}.") from None
+            # As on disk, one landed file that may not be read costs only that file.
+            forbidden = PermissionError(code) if code == "AccessDenied" else None
+            raise StorageError(f"Cannot {verb} {self.url}/{key}: {cause}.") from forbidden
 
     def _at(self, key: str) -> dict[str, str]:
         return {"Bucket": self.bucket, "Key": self.prefix + key}
@@ -89,7 +131,7 @@ class Bucket:
         try:
             return getattr(self.client, method)(**self._at(key))
         except exceptions.ClientError as error:
-            if _code(error) in ("NoSuchKey", "404"):
+            if _code(error) in ABSENT:
                 return None
             raise
 
@@ -134,20 +176,28 @@ class Bucket:
             self.adopt(to, path)
 
     def update(self, key: str, change: Change) -> None:
+        # When the reply to a write is lost, boto3 repeats it and loses the race against itself. The mark tells
+        # that from a real race, so that the change is not made twice.
+        mark = uuid.uuid4().hex
         with self._explained("write", key):
-            for attempt in range(50):
+            for attempt in range(UPDATE_ATTEMPTS):
                 found = self._ask("get_object", key)
-                content = change(found["Body"].read() if found else None)
+                before = found["Body"].read() if found else None
+                if found and mark in found["Metadata"].values():
+                    return
+                content = change(before)
                 if content is None:
                     return
                 condition = {"IfMatch": found["ETag"]} if found else {"IfNoneMatch": "*"}
                 try:
-                    self.client.put_object(Body=content, **self._at(key), **condition)
+                    self.client.put_object(
+                        Body=content, Metadata={"write": mark}, **self._at(key), **condition
+                    )
                     return
                 except exceptions.ClientError as error:
                     if _code(error) not in LOST_RACE:
                         raise
-                time.sleep(0.02 * attempt)
+                time.sleep(random.uniform(0, 0.04 * attempt))
         raise StorageError(f"Cannot write {self.url}/{key}: other runs keep changing it. Try again.")
 
     def delete(self, key: str) -> None:
