@@ -1,13 +1,16 @@
 """Tells people of a failed run, and once of each unit that turns red, drifts or falls silent."""
 
+import base64
 import json
 import logging
 import os
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
+from urllib.parse import unquote, urlsplit
 
-from pipelines.lake.releases import Manifest
+from pipelines.lake.releases import Manifest, Pointer
 from pipelines.lake.runs import started_at
+from pipelines.lake.store import open_store
 from pipelines.stages.plan import Run
 
 if TYPE_CHECKING:
@@ -40,20 +43,43 @@ def conditions(marts: "duckdb.DuckDBPyConnection") -> dict[str, str]:
 
 def post(lines: list[str]) -> bool:
     """Post to the webhook, if there is one. False if that failed."""
-    if not lines or not os.environ.get(WEBHOOK):
+    url = os.environ.get(WEBHOOK, "").strip()
+    if not lines or not url:
         return True
     from http.client import HTTPException
-    from urllib.request import Request, urlopen
 
     # Chat services read <...> as markup, and names come from users' files.
     text = "\n".join(["Tailrace", *lines]).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     body = json.dumps({"text": text, "alerts": lines}).encode()
     try:
-        urlopen(Request(os.environ[WEBHOOK], body, {"Content-Type": "application/json"}), timeout=20).close()
+        status = _send(url, body)
+        if 200 <= status < 300:
+            return True
+        cause = f"HTTP {status}"
     except (OSError, ValueError, HTTPException) as error:
-        log.warning("The alerts were not delivered (%s). Check %s.", type(error).__name__, WEBHOOK)
-        return False
-    return True
+        cause = type(error).__name__  # its text may hold the URL
+    log.warning("The alerts were not delivered (%s). Check %s.", cause, WEBHOOK)
+    return False
+
+
+def _send(url: str, body: bytes) -> int:
+    """Returns the HTTP status. A redirect is not followed: that would drop the body, and look like success."""
+    from urllib import request
+
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https"):
+        raise ValueError
+    account, _, host = parts.netloc.rpartition("@")
+    headers = {"Content-Type": "application/json", "User-Agent": "Tailrace"}
+    if account:
+        headers["Authorization"] = "Basic " + base64.b64encode(unquote(account).encode()).decode()
+    opener = request.OpenerDirector()
+    for handler in (request.ProxyHandler(), request.HTTPHandler(), request.HTTPSHandler()):
+        opener.add_handler(handler)
+    with opener.open(
+        request.Request(parts._replace(netloc=host).geturl(), body, headers), timeout=20
+    ) as reply:
+        return reply.status
 
 
 def _fleet_silence(run: Run) -> dict[str, str]:
@@ -67,7 +93,8 @@ def _fleet_silence(run: Run) -> dict[str, str]:
 
 def announce(run: Run, manifest: Manifest) -> None:
     """Send what is new. What could not be delivered is sent by the next run."""
-    if manifest.as_of:
+    pointer = Pointer.load(open_store(run.plan.published))
+    if pointer is None or pointer.release != manifest.release:  # --as-of, or a later run has published
         return
     now = manifest.conditions | _fleet_silence(run)
     told = json.loads(run.lake.get(TOLD) or "[]")
