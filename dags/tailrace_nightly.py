@@ -9,23 +9,44 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
-from airflow.sdk import Asset, dag, task
+from airflow.sdk import Asset, Context, dag, get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
 from pipelines.errors import StorageError, TailraceError, UsageError
 
 MARTS = Asset("tailrace_marts")
+CAUSE = "cause"
 
 
 @contextmanager
-def retried_if_useful() -> Iterator[None]:
-    """Storage may recover; a mistake in the settings will not."""
+def stage() -> Iterator[None]:
+    """Keeps a failure's cause for the alert. Storage may recover and is tried again; wrong settings are not."""
     try:
         yield
-    except StorageError:
+    except Exception as error:
+        explained = isinstance(error, TailraceError)
+        cause = str(error) if explained else f"{type(error).__name__}: {error}".partition("\n")[0]
+        get_current_context()["ti"].xcom_push(CAUSE, cause)
+        if explained and not isinstance(error, StorageError):
+            raise AirflowFailException(cause) from None
         raise
-    except TailraceError as error:
-        raise AirflowFailException(str(error)) from None
+
+
+def why_unpublished() -> str:
+    """What the first task to fail said."""
+    for name in ("start", "batches", "ingest", "validate", "publish"):
+        said = get_current_context()["ti"].xcom_pull(task_ids=name, key=CAUSE)
+        if cause := said if isinstance(said, str) else next(filter(None, said or ()), None):
+            return f"Task {name}: {cause}"
+    return "See the log of the first task that failed."
+
+
+def alert_if_timed_out(context: Context) -> None:
+    """Airflow skips what is left of a run that takes too long, and so `conclude`, which reports all else."""
+    if context.get("reason") == "timed_out":
+        from pipelines.alerts import post
+
+        post(["The run failed. It took too long, and Airflow stopped it."])
 
 
 @dag(
@@ -34,6 +55,7 @@ def retried_if_useful() -> Iterator[None]:
     catchup=False,
     max_active_runs=1,
     dagrun_timeout=timedelta(hours=10),
+    on_failure_callback=alert_if_timed_out,
     default_args={
         "retries": 2,
         "retry_delay": timedelta(seconds=float(os.environ.get("TAILRACE_RETRY_DELAY_SECONDS", "120"))),
@@ -48,7 +70,7 @@ def tailrace_nightly() -> None:
         from pipelines.stages.start import start
         from pipelines.workspace import Workspace
 
-        with retried_if_useful():
+        with stage():
             if not os.environ.get("TAILRACE_WORKSPACE"):
                 raise UsageError("Set TAILRACE_WORKSPACE to the workspace's folder or s3:// URL.")
             return start(Workspace.at(os.environ["TAILRACE_WORKSPACE"])).name
@@ -57,14 +79,16 @@ def tailrace_nightly() -> None:
     def batches(run: str) -> list[int]:
         from pipelines.stages.plan import Run
 
-        return Run(run).to_ingest
+        with stage():
+            return Run(run).to_ingest
 
     @task
     def ingest(run: str, batch: int) -> None:
         from pipelines.stages.ingest import ingest
         from pipelines.stages.plan import Run
 
-        ingest(Run(run), batch)
+        with stage():
+            ingest(Run(run), batch)
 
     # With no new file, `ingest` is skipped, which must not skip the rest.
     @task(trigger_rule="none_failed")
@@ -72,7 +96,8 @@ def tailrace_nightly() -> None:
         from pipelines.stages.plan import Run
         from pipelines.stages.validate import validate
 
-        return validate(Run(run))
+        with stage():
+            return validate(Run(run))
 
     @task
     def transform(run: str, batch: int) -> None:
@@ -88,19 +113,24 @@ def tailrace_nightly() -> None:
 
         if run is None:
             raise AirflowFailException("The run did not start.")
-        with retried_if_useful():
-            return publish(Run(run)).release
+        with stage():
+            release = publish(Run(run)).release
+        get_current_context()["outlet_events"][MARTS].extra = {"release": release}
+        return release
 
-    # The only leaf: its state is the run's.
-    @task(trigger_rule="all_done", retries=0)
+    # The only leaf: its state is the run's. It reports a failure once, so it is tried again only if it is killed.
+    @task(trigger_rule="all_done")
     def conclude(run: str | None, release: str | None) -> None:
         from pipelines.stages.conclude import conclude, ending
         from pipelines.stages.plan import Run
 
-        with retried_if_useful(), ending(Run(run) if run else None):
-            if run is None or release is None:
-                raise TailraceError("Nothing was published. See the log of the first task that failed.")
-            conclude(Run(run), release)
+        try:
+            with ending(Run(run) if run else None):
+                if run is None or release is None:
+                    raise TailraceError(f"Nothing was published. {why_unpublished()}")
+                conclude(Run(run), release)
+        except Exception as error:
+            raise AirflowFailException(str(error)) from error
 
     run = start()
     validated = validate(run)
