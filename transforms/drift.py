@@ -164,7 +164,7 @@ def _large_faults(explanation: Explanation, at: int, days: np.ndarray) -> list[t
 
 def _index(explanation: Explanation, at: int, judged: bool) -> Index:
     fit: Fit = explanation.fit
-    model, changes = fit.models[at], explanation.changes_of(at)
+    model, changes = fit.models[at], explanation.changes_of(at) if judged else []
     days = model.signal.day
     value, fitted = model.index(changes)
     starts = days[np.searchsorted(model.segment, model.segment)]

@@ -15,6 +15,7 @@ import polars as pl
 from transforms.wander import robust_sd
 
 CELL_PCT = 2.5  # bins of one day within this much load are averaged, which costs under 0.02 % in curvature
+SAME_LOAD_PCT = 3.0
 KNOT_PCT = 5.0
 LEAST_DAY_HOURS = 1.0
 LEAST_CELL_DAYS = 4  # a load seen on fewer days has nothing to be compared with
@@ -151,6 +152,18 @@ def _bumps(load: np.ndarray, spacing: float) -> list[np.ndarray]:
     return list(np.exp(-0.5 * ((load - knots[:, None]) / (0.8 * spacing)) ** 2))
 
 
+def _as_beside(load: np.ndarray) -> np.ndarray:
+    """Each load as the bins beside it read it, where they agree.
+
+    Sorted into cells by their own readings, bins would be sorted by the sensor's noise too, and the surface
+    would come out too flat.
+    """
+    beside = np.array([np.roll(load, 1), np.roll(load, -1)])
+    near = np.abs(beside - load) < SAME_LOAD_PCT
+    count = near.sum(0)
+    return np.where(count > 0, (beside * near).sum(0) / np.maximum(count, 1), load)
+
+
 def reduce(points: Points, value: np.ndarray, head_exponent: float) -> Cells | None:
     """A signal's cells, or None on a single day. Similarity gives the `head_exponent` to start from."""
     known = np.isfinite(value)
@@ -163,7 +176,7 @@ def reduce(points: Points, value: np.ndarray, head_exponent: float) -> Cells | N
         return None
 
     running = _running(points.neighbours)
-    key = (points.day.astype(np.int64) * 1024 + (points.load / CELL_PCT).astype(int)) * 256
+    key = (points.day.astype(np.int64) * 1024 + (_as_beside(points.load) / CELL_PCT).astype(int)) * 256
     cells, cell, count = np.unique(key + (2 * running.sum(1)).astype(int), False, True, True)
     days, day = np.unique(cells // (1024 * 256), return_inverse=True)
 
@@ -173,19 +186,35 @@ def reduce(points: Points, value: np.ndarray, head_exponent: float) -> Cells | N
     def daily(values: np.ndarray) -> np.ndarray:
         return (np.bincount(day, values * count) / np.bincount(day, count))[day]
 
-    load, head, off_cam = mean(points.load), mean(points.head) / 10, mean(points.off_cam)
-    g, h, blade = (load - 65) / 30, daily(head), daily(off_cam)
-    # Within a day, head and blade angle may vary by nothing but their sensors' noise, which would pull their
-    # coefficients to 0. So the day's mean and the departure from it have a coefficient each.
-    terms = [(h, 3.0), (h**2, 1.0), (h**3, 0.3), (h * g, 2.0), (h * g**2, 1.0), (h**2 * g, 0.5)]
-    terms += [(head - h, 20.0), ((head - h) * g, 2.0), (np.log(load / 65), 200.0), (g, 30.0), (g**2, 10.0)]
+    load = mean(points.load)
+    g = (load - 65) / 30
+    terms = [(np.log(load / 65), 200.0), (g, 30.0), (g**2, 10.0)]
+    for state, power in zip(running.T, points.neighbours.T, strict=True):
+        extra = np.where(power > 0, power - 0.75, 0)
+        terms += [(mean(state), 3.0), (mean(extra), 3.0), (mean(extra**2), 2.0)]
+    dispatch = np.array([term - daily(term) for term, _ in terms])
+    projection = np.linalg.solve((dispatch * count) @ dispatch.T + np.eye(len(terms)), dispatch * count)
+
+    def split(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the day and the dispatch explain, and the rest.
+
+        The rest may be nothing but a sensor's noise, which would pull a shared coefficient to 0.
+        """
+        sure = daily(values)
+        sure = sure + projection @ (values - sure) @ dispatch
+        return sure, values - sure
+
+    h, head_rest = split(mean(points.head) / 10)
+    for on, extra in zip(terms[3::3], terms[4::3], strict=True):
+        terms += [(on[0] * g, 1.0), (on[0] * g**2, 0.5), (on[0] * h, 0.3), (extra[0] * g, 1.0)]
+    terms = [(h, 3.0), (h**2, 1.0), (h**3, 0.3), (h * g, 2.0), (h * g**2, 1.0), (h**2 * g, 0.5), *terms]
+    terms += [(head_rest, 20.0), (head_rest * g, 2.0)]
+    # Backlash and noise in the gate's signal make the slope within days a little unlike that between days.
+    terms += [(dispatch[1], 0.4), (dispatch[2], 0.3)]
     terms += [(bump, 1.0) for bump in _bumps(load, KNOT_PCT)]
     terms += [(bump * h, 0.5) for bump in _bumps(load, 3 * KNOT_PCT)]
     if points.off_cam.any():
-        terms += [(blade, 0.15), (off_cam - blade, 3.0), (off_cam * g, 0.1), (mean(points.off_cam**2), 0.05)]
-    for state, power in zip(running.T, points.neighbours.T, strict=True):
-        on, extra = mean(state), np.where(power > 0, power - 0.75, 0)
-        terms += [(on, 3.0), (on * g, 1.0), (on * g**2, 0.5), (on * h, 0.3)]
-        terms += [(mean(extra), 3.0), (mean(extra) * g, 1.0), (mean(extra**2), 2.0)]
+        blade, blade_rest = split(mean(points.off_cam))
+        terms += [(blade, 0.15), (blade_rest, 3.0), (blade * g, 0.1), (mean(points.off_cam**2), 0.05)]
     bends = [(g, 0.5), (g**2, 0.3), (g**3, 0.1), (h, 0.05)]
     return Cells(days[day], count, np.bincount(cell, points.hours), mean(value), terms, bends)
