@@ -6,6 +6,8 @@ import numpy as np
 
 # A step this many times the median, and half as many times its neighbours, is a gap and not a slower rate.
 GAP_STEPS = 10
+# Gaps that add up to this share of a signal are bridged, as short runs would hide its slow tones.
+BRIDGED = 0.02
 # Steps that differ by less than this share are even.
 EVEN = 1e-3
 # Rounded times are made even only if they fix the rate to this share.
@@ -73,8 +75,12 @@ class EvenRuns:
 
 
 def even_runs(time_s: np.ndarray, values: np.ndarray) -> EvenRuns:
-    """Interpolate linearly to even steps, but not across a gap. Needs two samples at rising times."""
+    """Interpolate linearly to even steps, and across only the shortest gaps. Needs two samples or more."""
     pauses = gaps(time_s)
+    lengths = time_s[pauses + 1] - time_s[pauses]
+    shortest = np.argsort(lengths, kind="stable")
+    bridged = np.cumsum(lengths[shortest]) <= BRIDGED * (time_s[-1] - time_s[0] - lengths.sum())
+    pauses = np.sort(pauses[shortest[~bridged]])
     steps = np.delete(np.diff(time_s), pauses)
     step = float(steps.mean())
     if np.ptp(steps) <= EVEN * step:

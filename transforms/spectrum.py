@@ -14,11 +14,14 @@ FEWEST_PERIODS = 4
 FALSE_ALARM = 1e-4
 # The noise is the median of this many lines, beyond the Hann window's main lobe on either side.
 NOISE_LINES = 33
+NEAREST_LINES = 9
 MAIN_LOBE = 2
 # However long the recording, a peak has at least this many times the noise's power.
 LEAST_CONTRAST = 4
 # Below this share of the strongest line are the harmonics of a clean signal's rounding.
 DYNAMIC_RANGE = 1e-3
+# Below this share of the signal's whole range, finer than 16 bits, is the rounding of a smooth one.
+RESOLUTION = 1e-5
 MOST_PEAKS = 30
 
 
@@ -30,6 +33,8 @@ class Spectrum:
     power: np.ndarray
     # How many independent segments the power is the mean of.
     averages: float
+    # The signal's highest value less its lowest.
+    span: float
 
     @property
     def lowest_hz(self) -> float:
@@ -74,12 +79,14 @@ def welch(time_s: np.ndarray, values: np.ndarray, segment_s: float) -> Spectrum 
         averages += 1 + 1.5 * spare / length
     knots = np.linspace(0, lines, 50)
     gain = np.interp(np.arange(lines), knots, even.gain(knots * line_hz))
-    return Spectrum(line_hz, power / segments * (2 / window.sum() / gain) ** 2, averages)
+    return Spectrum(
+        line_hz, power / segments * (2 / window.sum() / gain) ** 2, averages, float(np.ptp(values))
+    )
 
 
 def _noise_beside(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The median power below each line, and above it."""
-    from scipy.ndimage import median_filter
+    from scipy.ndimage import median_filter, percentile_filter
 
     reach = MAIN_LOBE + 1 + NOISE_LINES // 2
     medians = np.pad(median_filter(power, NOISE_LINES, mode="mirror"), reach, mode="edge")
@@ -87,7 +94,10 @@ def _noise_beside(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # Drift and turbulence rise steeply towards 0 Hz, so there only the nearer lines tell the noise.
     for line in range(FEWEST_PERIODS, min(2 * NOISE_LINES, len(power))):
         below[line] = np.median(power[max(line // 2 - MAIN_LOBE, 1) : line - MAIN_LOBE])
-    return below, above
+    # Where a filter cuts the noise off, the nearest lines are the last to show it.
+    nearest = percentile_filter(power, 33, NEAREST_LINES, mode="mirror")
+    reach = MAIN_LOBE + 1 + NEAREST_LINES // 2
+    return below, np.maximum(above, np.pad(nearest, (0, reach), mode="edge")[reach:])
 
 
 def _edge(power: np.ndarray, free: np.ndarray, top: int, way: int, noise: float) -> int:
@@ -118,7 +128,7 @@ def peaks(spectrum: Spectrum) -> list[Peak]:
     # median wastes some, so the estimate is worth about half its lines.
     contrast = fdtri(2 * averages, averages * NOISE_LINES, 1 - FALSE_ALARM / len(power))
     clear = power > max(contrast, LEAST_CONTRAST) * np.maximum(below, above)
-    clear &= power > DYNAMIC_RANGE**2 * power[1:].max()
+    clear &= power > max(DYNAMIC_RANGE**2 * power[1:].max(), (RESOLUTION * spectrum.span) ** 2)
     clear &= (power >= np.roll(power, 1)) & (power > np.roll(power, -1))
     clear[:FEWEST_PERIODS] = clear[-MAIN_LOBE:] = False
 

@@ -65,14 +65,17 @@ class Recording:
         if count := np.count_nonzero(codes):
             code = raw.values[codes][0]
             self.notes.append(f'In "{raw.name}", {count:,} samples of {code:g} were taken as missing.')
-        known = np.isfinite(raw.values) & np.isfinite(raw.time_s) & ~codes
-        if not known.any():
+        values = np.where(codes, np.nan, raw.values) if count else raw.values
+        kept = filled(raw.time_s, values)
+        channel = replace(raw, time_s=raw.time_s[kept], values=values[kept])
+        if not len(channel.values):
             self.notes.append(f'"{raw.name}" has no values, and was ignored.')
             return
-        kept = slice(None) if known.all() else known
-        channel = replace(raw, time_s=raw.time_s[kept], values=raw.values[kept])
         if np.any(channel.time_s[1:] <= channel.time_s[:-1]):
-            channel = self._ordered(channel, (np.arange(1, len(known) + 1) if rows is None else rows)[kept])
+            channel = self._ordered(channel, (np.arange(1, len(values) + 1) if rows is None else rows)[kept])
+        # Most channels have the times of the one before, which are then held once.
+        if self.channels and np.array_equal(self.channels[-1].time_s, channel.time_s):
+            channel = replace(channel, time_s=self.channels[-1].time_s)
         self.channels.append(channel)
 
     def _ordered(self, channel: Channel, rows: np.ndarray) -> Channel:
@@ -103,6 +106,12 @@ class Recording:
         )
         self.rows_duplicate = max(self.rows_duplicate, int(np.count_nonzero(repeated & ~differs)))
         return replace(channel, time_s=time_s[~repeated], values=values[~repeated])
+
+
+def filled(time_s: np.ndarray, values: np.ndarray) -> np.ndarray | slice:
+    """An index of the samples that have a time and a value. It copies nothing if all do."""
+    known = np.isfinite(time_s) & np.isfinite(values)
+    return slice(None) if known.all() else known
 
 
 def _codes(values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from pipelines.errors import Refusal
 from pipelines.readers.grid import Line, Sheet
 from pipelines.readers.numbers import decimal_mark
-from pipelines.recordings.channels import Channel, Recording
+from pipelines.recordings.channels import Channel, Recording, filled
 from pipelines.recordings.columns import ColumnReader, Columns
 from pipelines.recordings.names import unit_in
 from pipelines.settings.source import Source
@@ -71,7 +71,9 @@ def read_lvm(sheet: Sheet, source: Source, recording: Recording) -> None:
         "format": "LabVIEW LVM",
         "time": "rate_hz" if source.rate_hz else timed_by,
     }
-    for (_, name), own in pieces.items():
+    del columns
+    for key in list(pieces):
+        name, own = key[1], pieces.pop(key)
         recording.start = recording.start or own[0].start
         values = np.concatenate([piece.values for piece in own])
         channel = Channel(name, own[0].unit or unit_in(name), _joined(own), values, sheet.name)
@@ -104,7 +106,7 @@ def _piece(heading: Heading, at: int, columns: Columns, part: slice, source: Sou
     start = None
     with suppress(ValueError):
         start = datetime.fromisoformat(f"{said('Date').replace('/', '-')} {said('Time')}")
-    known = np.isfinite(values) & np.isfinite(time_s)
+    known = filled(time_s, values)
     return _Piece(
         said("Y_Unit_Label") or None, start, time_s[known], values[known], columns.rows[part][known]
     )

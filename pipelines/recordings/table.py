@@ -155,7 +155,7 @@ def read_table(sheet: Sheet, source: Source, recording: Recording) -> None:
         seconds = {0: np.arange(len(columns.rows)) / source.rate_hz}
     for at in channels:
         time_s = seconds[max((time for time in seconds if time < at), default=min(seconds))]
-        recording.add(Channel(names[at], units[at], time_s, columns.values[at], sheet.name), columns.rows)
+        recording.add(Channel(names[at], units[at], time_s, columns.values.pop(at), sheet.name), columns.rows)
 
 
 def _channel_columns(header: Header, kinds: list[str], taken: set[int], recording: Recording) -> list[int]:

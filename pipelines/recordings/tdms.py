@@ -35,6 +35,8 @@ def read_tdms(local: Path, source: Source, recording: Recording) -> None:
             file = TdmsFile.read(stream)
     except (ValueError, KeyError, EOFError, NotImplementedError, struct.error) as error:
         raise Refusal(f"The TDMS file is damaged or incomplete ({error}). Copy it again.") from None
+    if not file.groups():
+        raise Refusal("The TDMS file is damaged, or holds no channels. Copy it again.")
     if file.file_status.incomplete_final_segment:
         reason = "The file ends in the middle of a segment; the samples up to there were used. Copy it again."
         recording.findings_in(None).add_whole(None, reason)

@@ -40,7 +40,7 @@ class Penstock:
         wave_speed, reach = 1000.0, self.length_m / 10
         b = wave_speed / (G * self.area_m2)
         r = self.darcy * reach / (2 * G * self.diameter_m * self.area_m2**2)
-        q = np.full(11, self.flow_m3s)
+        q = np.full(11, self.flow_m3s, float)
         h = self.head_m - r * self.flow_m3s**2 * np.arange(11)
         open_gate = self.flow_m3s**2 / h[-1]
         time = np.arange(0, self.steady_s + self.closure_s + self.after_s, reach / wave_speed)
