@@ -48,6 +48,7 @@ CREATE TABLE units (
     drift_status VARCHAR, -- stable, drifting or insufficient_data.
     drift_cause VARCHAR, -- The cause of the drift.
     drift_pct DOUBLE, -- Its size, as in drift.
+    stale BOOLEAN, -- Whether its logs have stopped, as in unit_status.
     losses_until DATE, -- The last whole month of the unit's ledger.
     loss_mwh DOUBLE, -- Energy lost in the 12 months that end with that one.
     loss_value DOUBLE, -- Its value.
@@ -72,6 +73,7 @@ SELECT
     drift.status AS drift_status,
     drift.cause AS drift_cause,
     drift.drift_pct,
+    unit_status.stale,
     totals.last_month AS losses_until,
     totals.loss_mwh,
     totals.loss_value,
@@ -82,5 +84,6 @@ FROM results.register AS register
 LEFT JOIN latest ON register.unit_id = latest.unit_id
 LEFT JOIN wear_forecast ON register.unit_id = wear_forecast.unit_id
 LEFT JOIN drift ON register.unit_id = drift.unit_id
+LEFT JOIN unit_status ON register.unit_id = unit_status.unit_id
 LEFT JOIN loss_totals AS totals ON register.unit_id = totals.unit_id AND totals.period = 'own_last_12_months'
 ORDER BY register.unit_id;

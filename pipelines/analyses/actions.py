@@ -31,8 +31,6 @@ ACTION_FOR_DRIFT = {
     "gate_or_head": "check_sensors",
     "improvement": "check_sensors",
 }
-# Green vanes are worth resealing only if that is known to pay back within this time.
-GREEN_PAYBACK_YEARS = 5
 # Of energy. A sound governor's dead band costs less than this.
 OFF_CAM_SHARE = 0.002
 # Ours: from this head on, a Francis unit is like those on which the end gaps' effect was studied.
@@ -59,7 +57,7 @@ def analyse(plant: Plant, earlier: Results) -> Results:
         costs = dict(plant.settings.costs)
         if history.unit["repair_cost"] is not None:
             costs["reseal_vanes"] = history.unit["repair_cost"]
-        proposals = (*_vanes(history, earlier, costs), *_drift(history, earlier), *_cam(history, earlier))
+        proposals = (*_vanes(history, earlier), *_drift(history, earlier), *_cam(history, earlier))
         for proposal in proposals:
             cost = costs.get(proposal.action)
             rows.append(
@@ -88,7 +86,7 @@ def _last(history: History, earlier: Results, name: str) -> Row:
     return rows.row(-1, named=True) if len(rows) else {}
 
 
-def _vanes(history: History, earlier: Results, costs: dict[str, float]) -> Iterator[Proposal]:
+def _vanes(history: History, earlier: Results) -> Iterator[Proposal]:
     latest, annual, wear = (
         _last(history, earlier, n) for n in ("leakage", "annual_leakage_loss", "wear_forecast")
     )
@@ -110,18 +108,17 @@ def _vanes(history: History, earlier: Results, costs: dict[str, float]) -> Itera
         return
 
     known = history.own(earlier["leakage"]).drop_nulls("leakage_l_s").row(-1, named=True)
-    saving = annual["loss_value_per_year"]
-    payback = _payback(costs.get("reseal_vanes"), saving)
-    if known["status"] != "green" or (payback is not None and payback <= GREEN_PAYBACK_YEARS):
+    # New seals leak too, so green vanes have little to gain, however much their leakage is worth.
+    if known["status"] != "green":
         reason = (
             f"The closed vanes leaked {known['leakage_l_s']:.0f} l/s on {known['inspected_on']}, "
             f"{known['share_of_rated_pct']:.2f} % of rated flow: {known['status']}."
         )
         if wear["red_on"]:
             reason += f" At this rate of wear they turn red around {wear['red_on']:%Y-%m}."
-        if annual["basis"].startswith("assumed hours"):
-            reason += " The saving rests on assumed hours."
-        yield Proposal("reseal_vanes", reason, annual["loss_mwh_per_year"], saving)
+        assumed = ", and rests on assumed hours" * annual["basis"].startswith("assumed hours")
+        reason += f" The saving is that of all the leakage{assumed}."
+        yield Proposal("reseal_vanes", reason, annual["loss_mwh_per_year"], annual["loss_value_per_year"])
     elif wear["red_on"] and known == latest:
         until = _last(history, earlier, "unit_days").get("day", day)
         if wear["red_on"] <= until:

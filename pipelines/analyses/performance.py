@@ -77,6 +77,11 @@ def _doubts(chart: UnitChart, unit: Unit) -> list[str]:
             )
     if len(chart.surface.blades) == 2:
         doubts.append("With only two blade angles, the chart is too low between them. Add tests at a third.")
+    if len(chart.surface.blades) == 3:
+        doubts.append(
+            "With only three blade angles, nothing checks the chart between them, and it can be wrong there "
+            "by far more than its cross-validated error. Add tests at angles in between."
+        )
     if chart.error > POOR_ERROR:
         doubts.append(
             f"The hill chart misses left-out points by {100 * chart.error:.1f} efficiency points. Compare "

@@ -45,8 +45,7 @@ def test_nothing_pays_back_without_a_positive_price(price):
     ("mm", "cells", "unit", "expected"),
     [
         (0.2, {}, {}, []),
-        (0.2, {}, {"repair_cost": 0.2 * SAVING_PER_MM * 5.1}, []),
-        (0.2, {}, {"repair_cost": 0.2 * SAVING_PER_MM * 4.9}, ["reseal_vanes"]),
+        (0.2, {}, {"repair_cost": 1.0}, []),
         (0.6, {}, {"utilisation_factor": None}, ["reseal_vanes"]),
         (1, {}, {"shutoff_at_standstill": True}, []),
         (0.2, {"a_mm": None, "b_mm": None}, {}, ["inspect_vanes"]),
