@@ -5,5 +5,5 @@ CREATE TABLE hill_surfaces (
 );
 
 INSERT INTO hill_surfaces BY NAME
-SELECT DISTINCT * FROM results.hill_surfaces
+SELECT DISTINCT surface_id, definition FROM results.hill_surfaces
 ORDER BY surface_id;

@@ -1,6 +1,5 @@
 """Each unit's expected performance: its hill chart, best point and cavitation margins."""
 
-import hashlib
 import json
 from collections import defaultdict
 from dataclasses import asdict
@@ -8,6 +7,7 @@ from dataclasses import asdict
 import numpy as np
 import polars as pl
 
+from pipelines.analyses import fits
 from pipelines.analyses.inputs import Note, Plant, Results, notes_frame
 from pipelines.analyses.models import ORIGIN
 from pipelines.analyses.prototype import Prototype, Unit, to_prototype
@@ -25,24 +25,20 @@ CAVITATION_COLUMNS = (
 )
 
 
-def _surface_id(chart: UnitChart) -> str:
-    return hashlib.sha256(chart.surface.definition.encode()).hexdigest()[:16]
-
-
 def _chart_results(prototype: Prototype, chart: UnitChart, unit: Unit) -> Results:
     best = pl.DataFrame([chart.best_point()]).with_columns(
         pl.col("blade_deg").fill_nan(None),
         model_id=pl.lit(unit["model_id"]),
         step_up=pl.lit(prototype.step_up, pl.Float64),
         origin=pl.lit(prototype.points.filter("in_chart")["origin"][0]),
-        chart_points=prototype.chart_points,
+        chart_points=prototype.surface["points"],
         chart_error_pct=100 * chart.error,
     )
     results = {
         "best_points": best,
         "hill_charts": chart.grid(),
         "unit_charts": pl.DataFrame(
-            {"surface_id": [_surface_id(chart)], "scaling": [json.dumps(asdict(chart.scaling))]}
+            {"surface_id": [prototype.surface["surface_id"]], "scaling": [json.dumps(asdict(chart.scaling))]}
         ),
     }
     if chart.has_cam:
@@ -126,9 +122,7 @@ def analyse(plant: Plant, earlier: Results) -> Results:
         path = None if prototype.chart else prototype.points["path"][0]
         notes += [Note(SUBJECT, message, unit["unit_id"], path) for message in messages]
         if prototype.chart:
-            surfaces[_surface_id(prototype.chart)] = prototype.chart.surface.definition
+            surfaces[prototype.surface["fitted_to"]] = prototype.surface
     if surfaces:
-        frames["hill_surfaces"] = [
-            pl.DataFrame({"surface_id": [*surfaces], "definition": [*surfaces.values()]})
-        ]
+        frames["hill_surfaces"] = [pl.DataFrame([*surfaces.values()], fits.SCHEMA)]
     return {name: pl.concat(parts) for name, parts in frames.items()} | {"notes": notes_frame(notes)}

@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from pipelines.analyses.fits import fitted
 from pipelines.analyses.inputs import Plant
 from pipelines.analyses.models import model_points, section
 from pipelines.errors import located
 from pipelines.settings.model import Model
 from transforms.cavitation import with_sweeps
-from transforms.hill_fit import HillFit, NoChart, fit_hill, require_spread
+from transforms.hill_fit import HillFit, NoChart, require_spread
 from transforms.model_points import Reference, at_reference
 from transforms.step_up import density, reynolds, step_up
 from transforms.unit_chart import Scaling, UnitChart, to_plane
@@ -31,16 +31,10 @@ class Prototype:
     model: Model
     points: pl.DataFrame
     chart: UnitChart | None = None
-    chart_points: int = 0
+    # Its row of `hill_surfaces`.
+    surface: dict[str, Any] = field(default_factory=dict)
     step_up: float | None = None
     messages: list[str] = field(default_factory=list)
-
-
-@lru_cache(maxsize=64)
-def _fit(content: bytes) -> HillFit:
-    """Keyed by the points themselves, so that the units of one model share a fit."""
-    rows = np.frombuffer(content).reshape(-1, 4)
-    return fit_hill(rows[:, :2], rows[:, 2], rows[:, 3])
 
 
 def _choose(points: pl.DataFrame, messages: list[str]) -> pl.DataFrame:
@@ -185,7 +179,9 @@ def to_prototype(plant: Plant, unit: Unit) -> Prototype | None:
     )
     prototype = Prototype(model, points, messages=messages)
     if scaling and not obstacles:
-        fit = _fit(np.column_stack([places, efficiency, blade]).tobytes())
+        fit, prototype.surface = fitted(
+            np.column_stack([places, efficiency, blade]), getattr(plant, "surfaces", None)
+        )
         if fit.surface.blades and unit["turbine_type"] == "propeller":
             obstacles.append(
                 "the model was tested at several blade angles, and a propeller has one. Land that angle's "
@@ -197,7 +193,6 @@ def to_prototype(plant: Plant, unit: Unit) -> Prototype | None:
             prototype.chart = UnitChart(
                 fit.surface, replace(scaling, step_up=prototype.step_up or 0), fit.error
             )
-            prototype.chart_points = fit.points
     elif scaling and len(places):
         prototype.step_up = _step_up(prototype, unit, size, efficiency.max())
     messages += [f"No hill chart from model {unit['model_id']}: {reason}" for reason in obstacles]

@@ -1,0 +1,46 @@
+"""Hill fits, made once for the units of one model and kept from run to run."""
+
+import hashlib
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pipelines.lake.digests import code_digest
+from transforms.hill_fit import HillFit, fit_hill
+from transforms.hill_surface import HillSurface
+
+# The result `hill_surfaces`. `fitted_to` is a hash of the points and of the code that fitted them.
+SCHEMA: dict[str, Any] = dict.fromkeys(("surface_id", "definition", "fitted_to"), pl.String) | {
+    "points": pl.Int64,
+    "error": pl.Float64,
+    "misprints": pl.List(pl.Boolean),
+}
+
+
+@lru_cache(maxsize=64)
+def _fit(content: bytes) -> HillFit:
+    rows = np.frombuffer(content).reshape(-1, 4)
+    return fit_hill(rows[:, :2], rows[:, 2], rows[:, 3])
+
+
+_surface = lru_cache(maxsize=64)(HillSurface.from_definition)
+
+
+def fitted(rows: np.ndarray, before: pl.DataFrame | None) -> tuple[HillFit, dict[str, Any]]:
+    """The fit to rows of two coordinates, efficiency and blade angle, and its row of `hill_surfaces`.
+
+    `before` is that result from the last run.
+    """
+    content = rows.tobytes()
+    key = hashlib.sha256(code_digest("transforms").encode() + content).hexdigest()
+    for row in [] if before is None else before.to_dicts():
+        if row.get("fitted_to") == key:
+            surface = _surface(row["definition"])
+            return HillFit(surface, row["points"], row["error"], np.array(row["misprints"])), row
+    fit = _fit(content)
+    definition = fit.surface.definition
+    row = {"surface_id": hashlib.sha256(definition.encode()).hexdigest()[:16], "definition": definition}
+    row["fitted_to"] = key
+    return fit, row | {"points": fit.points, "error": fit.error, "misprints": fit.misprints.tolist()}
