@@ -11,7 +11,7 @@ from pipelines.report.reading import Row
 
 POWER = 9  # Stands for the power index among the taps.
 # A longer history is shown as means of several days, so the page does not grow with it.
-_MOST_DOTS = 750
+_MOST_DOTS = 366
 # The axis spans at least this, so that a stable unit looks flat.
 _LEAST_SPAN_PCT = 1.0
 # Marks closer than this share of the axis have one label.

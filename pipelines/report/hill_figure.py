@@ -23,6 +23,7 @@ _HOUR_SHARES = (0.5, 0.9)
 class HillChart:
     svg: Markup
     has_hours: bool
+    has_tests: bool
     has_cfd: bool
 
 
@@ -48,8 +49,10 @@ def hill_chart(grid: Row | None, points: Row | None, hours: Row | None, best: Ro
             plot.dots(points.flow[points.cfd], points.head[points.cfd], style)
     if best:
         plot.label(best.flow_m3s, best.head_m, "★", "best")
-    svg = plot.svg("Expected efficiency by flow and head", "tall")
-    return HillChart(svg, hours is not None, bool(points and points.cfd.any()))
+    svg = plot.svg("Expected efficiency by flow and head", "tall titled")
+    return HillChart(
+        svg, hours is not None, bool(points and not points.cfd.all()), bool(points and points.cfd.any())
+    )
 
 
 def _contours(grid: Row) -> ContourGenerator | None:
@@ -96,9 +99,13 @@ def _draw_contours(
 
 
 def _draw_hours(plot: Plot, cells: Row) -> None:
-    flows, heads = cells.flow.reshape(-1, 2), cells.head.reshape(-1, 2)
-    # The cells come busiest first.
-    before = (np.cumsum(cells.hours) - cells.hours) / cells.hours.sum()
+    busiest = np.argsort(-cells.hours, kind="stable")
+    flows, heads, hours = (
+        cells.flow.reshape(-1, 2)[busiest],
+        cells.head.reshape(-1, 2)[busiest],
+        cells.hours[busiest],
+    )
+    before = (np.cumsum(hours) - hours) / hours.sum()
     shades = np.searchsorted(_HOUR_SHARES, before, side="right")
     for shade, style in enumerate(("most", "some", "few")):
         plot.boxes(*flows[shades == shade].T, *heads[shades == shade].T, style)

@@ -3,9 +3,10 @@
 import numpy as np
 from markupsafe import Markup
 
+from pipelines.analyses.history import REPAIRS
 from pipelines.report.plot import Axis, Plot, date_axis, number_axis
 from pipelines.report.reading import Row
-from transforms.leakage import GREEN_BELOW_PCT, RED_ABOVE_PCT
+from transforms.leakage import GREEN_BELOW_PCT, POINTS, RED_ABOVE_PCT
 
 # A forecast further off is left to the text, or it would squeeze the inspections into a corner.
 _HORIZON_DAYS = 3653
@@ -19,24 +20,36 @@ def vanes(vanes: list[Row]) -> Markup | None:
     at = np.arange(len(vanes))
     ticks = tuple((i, str(vane.vane)) for i, vane in enumerate(vanes))[:: 1 + (len(vanes) - 1) // 14]
     plot = Plot(Axis(-0.6, len(vanes) - 0.4, ticks, "Vane"), number_axis([0, tops.max()], "Leakage, l/s"))
-    for gap, style in enumerate(("dark", "mid", "light")):
+    for gap, style in enumerate(("dark", "mid", "pale")):
         plot.boxes(at - 0.36, at + 0.36, tops[:, gap] - gaps[:, gap], tops[:, gap], style)
-    return plot.svg("Leakage past each guide vane")
+    return plot.svg("Leakage past each guide vane", "titled")
 
 
-def history(inspections: list[Row], repairs: list[Row], forecast: Row | None) -> Markup | None:
+def clearances(vanes: list[Row]) -> Markup:
+    """The table's rows. A template takes several times as long over so many cells."""
+
+    def cells(vane: Row) -> list[str]:
+        gaps = ["–" if (mm := getattr(vane, point)) is None else f"{mm:.2f}" for point in POINTS]
+        flow = "–" if vane.leakage_l_s is None else f"{vane.leakage_l_s:.1f}"
+        return [str(vane.vane), *gaps, flow, str(vane.row or "–")]
+
+    return Markup("".join("<tr><td>" + "<td>".join(cells(vane)) for vane in vanes))
+
+
+def history(inspections: list[Row], events: list[Row], forecast: Row | None) -> Markup | None:
     known = [row for row in inspections if row.share_of_rated_pct is not None]
     if not known:
         return None
     days = [row.inspected_on.toordinal() for row in known]
     shares = [row.share_of_rated_pct for row in known]
-    repaired = [day for event in repairs if (day := event.day.toordinal()) >= days[0]]
+    repaired = [day for e in events if e.kind in REPAIRS and (day := e.day.toordinal()) >= days[0]]
     red = forecast.red_on.toordinal() if forecast and forecast.red_on else None
     if red and not 0 < red - days[-1] <= _HORIZON_DAYS:
         red = None
     last = max(days[-1], red + (red - days[-1]) // 3 if red else 0, *repaired)
     plot = Plot(
-        date_axis(days[0], last), number_axis([0, 1.15 * RED_ABOVE_PCT, *shares], "Leakage, % of rated flow", 0.1)
+        date_axis(days[0], last),
+        number_axis([0, 1.15 * RED_ABOVE_PCT, *shares], "Leakage, % of rated flow", 0.1),
     )
     for limit, colour in ((GREEN_BELOW_PCT, "yellow"), (RED_ABOVE_PCT, "red")):
         plot.level(limit, f"limit {colour}")

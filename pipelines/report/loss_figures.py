@@ -1,16 +1,15 @@
 """The ledger as figures: the waterfall of causes, and the months."""
 
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 from markupsafe import Markup
 
 from pipelines.report import wording
+from pipelines.report.accounts import Account, Amount
 from pipelines.report.plot import Axis, Plot, number_axis
 from pipelines.report.reading import Row
 
-MONTHS_SHOWN = 24
 # A month with less coverage is marked, since its bar is visibly too short.
 WELL_COVERED = 0.9
 
@@ -21,54 +20,59 @@ class Step:
 
     name: str
     style: str
-    mwh: float | None
-    value: float | None
-    basis: str
+    mwh: Amount
+    value: Amount
+    cause: Row | None
     start: float
     width: float
 
 
-def waterfall(causes: list[Row], total: Row) -> list[Step]:
+def waterfall(account: Account) -> list[Step]:
     """The causes that maintenance can recover and their sum, then the cost of dispatch, then the total."""
-    bars = []
+    mwh, value = account.mwh, account.value
+    recoverable = sum(cause.recoverable for cause in account.causes)
+    bars: list[tuple[str, str, Amount, Amount, Row, float]] = []
     reached = 0.0
-    for recoverable in (True, False):
-        own = [cause for cause in causes if cause.recoverable == recoverable]
-        for cause in own:
-            name, style = wording.cause(cause.cause), "recoverable" if recoverable else "dispatch"
-            basis = "" if cause.loss_mwh is None else wording.basis(cause.bases)
-            bars.append((name, style, cause.loss_mwh, cause.loss_value, basis, reached))
-            reached += cause.loss_mwh or 0
-        if recoverable and 1 < len(own) < len(causes):
-            name = "Maintenance can recover"
-            bars.append((name, "recoverable sum", total.recoverable_mwh, total.recoverable_value, "", 0))
-    bars.append(("Total", "total sum", total.loss_mwh, total.loss_value, "", 0))
-    scale = 100 / (max(max(start, start + (mwh or 0)) for _, _, mwh, _, _, start in bars) or 1)
+    for i, cause in enumerate(account.causes):
+        style = "recoverable" if cause.recoverable else "dispatch"
+        bars.append((wording.cause(cause.cause), style, mwh.causes[i], value.causes[i], cause, reached))
+        reached += cause.loss_mwh or 0
+        if 1 < i + 1 == recoverable < len(account.causes):
+            bars.append(
+                ("Maintenance can recover", "recoverable sum", mwh.recoverable, value.recoverable, None, 0)
+            )
+    bars.append(("Total", "total sum", mwh.total, value.total, None, 0))
+    spans = np.sort([(bar[5], bar[5] + (bar[2].exact or 0)) for bar in bars])
+    spans = 100 * (spans - spans.min()) / (np.ptp(spans) or 1)
     return [
-        Step(name, style, mwh, value, basis, scale * min(start, start + (mwh or 0)), scale * abs(mwh or 0))
-        for name, style, mwh, value, basis, start in bars
+        Step(*bar[:5], start, end - start) for bar, (start, end) in zip(bars, spans.tolist(), strict=True)
     ]
 
 
-def calendar(months: list[Row], last: date) -> list[tuple[date, Row | None]]:
-    """Each month up to `last` with its row of the ledger, or None where its loss is unknown."""
-    known = {row.month: row for row in months if row.loss_mwh is not None}
-    end = 12 * last.year + last.month
-    shown = [date(index // 12, index % 12 + 1, 1) for index in range(end - MONTHS_SHOWN, end)]
-    first = min(min(known, default=last), shown[-12])
-    return [(month, known.get(month)) for month in shown if month >= first]
+@dataclass(frozen=True)
+class Months:
+    svg: Markup
+    has_dispatch: bool
+    has_partial: bool
+    has_unknown: bool
 
 
-def months(calendar: list[tuple[date, Row | None]]) -> Markup:
-    recoverable = np.array([(row and row.recoverable_mwh) or 0 for _, row in calendar], dtype=float)
-    total = np.array([row.loss_mwh if row else 0 for _, row in calendar], dtype=float)
-    every = 3 if len(calendar) <= 12 else 6
-    ticks = tuple((i, wording.month(month)) for i, (month, _) in enumerate(calendar) if month.month % every == 1)
-    plot = Plot(Axis(-0.6, len(calendar) - 0.4, ticks), number_axis([0, *total], "MWh lost a month", 0.1))
-    at = np.arange(len(calendar))
+def months(ledger: Row) -> Months:
+    """A bar for each of `ledger.month`, which counts months from year 0. Those between them are unknown."""
+    last = int(ledger.last)
+    first = min(int(ledger.month.min()), last - 11)
+    total, recoverable, coverage = np.zeros((3, last - first + 1))
+    known = ledger.month - first
+    total[known], recoverable[known], coverage[known] = ledger.mwh, ledger.recoverable, ledger.coverage
+    at = np.arange(total.size)
+    every = 3 if at.size <= 12 else 6
+    ticks = tuple((i, wording.month_number(first + i)) for i in range(at.size) if (first + i) % every == 0)
+    plot = Plot(Axis(-0.6, at.size - 0.4, ticks), number_axis([0, *total], "MWh", 0.1))
     plot.boxes(at - 0.36, at + 0.36, recoverable, total, "dispatch")
     plot.boxes(at - 0.36, at + 0.36, 0 * at, recoverable, "recoverable")
-    for i, (_, row) in enumerate(calendar):
-        if row is None or row.coverage < WELL_COVERED:
-            plot.label(i, total[i], "*" if row else "?", "above")
-    return plot.svg("Energy lost in each month")
+    unknown = ~np.isin(at, known)
+    partial = ~unknown & (coverage < WELL_COVERED)
+    for i in np.flatnonzero(unknown | partial).tolist():
+        plot.label(i, total[i], "?" if unknown[i] else "*", "above")
+    svg = plot.svg("Energy lost in each month")
+    return Months(svg, not np.allclose(total, recoverable), bool(partial.any()), bool(unknown.any()))

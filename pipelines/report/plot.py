@@ -39,7 +39,9 @@ def number_axis(values: ArrayLike, title: str, margin: float = 0.05) -> Axis:
     room = margin * (high - low)
     low, high = low - room if low else 0, high + room
     exponent = math.floor(math.log10((high - low) / _MOST_TICKS))
-    step = next(s * 10.0**exponent for s in (1, 2, 5, 10) if (high - low) / (s * 10.0**exponent) <= _MOST_TICKS)
+    step = next(
+        s * 10.0**exponent for s in (1, 2, 5, 10) if (high - low) / (s * 10.0**exponent) <= _MOST_TICKS
+    )
     decimals = max(0, -math.floor(math.log10(step) + 1e-9))
     ticks = (i * step for i in range(math.ceil(low / step), math.floor(high / step) + 1))
     return Axis(low, high, tuple((tick, wording.fixed(tick, decimals)) for tick in ticks), title)

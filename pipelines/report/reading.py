@@ -38,10 +38,10 @@ def by_scope(found: list[Row]) -> defaultdict[Scope, list[Row]]:
     return groups
 
 
-def series(connection: duckdb.DuckDBPyConnection, sql: str) -> defaultdict[Any, list[Row]]:
-    """Each unit's rows of a query whose columns are long lists, which arrive as numpy arrays."""
-    columns = connection.execute(sql).fetchnumpy().values()
-    return grouped(list(map(_row_type(connection)._make, zip(*columns, strict=True))))
+def series(connection: duckdb.DuckDBPyConnection, sql: str) -> list[Row]:
+    """The rows of a query with long lists, which arrive as numpy arrays."""
+    columns = [column.tolist() for column in connection.execute(sql).fetchnumpy().values()]
+    return list(map(_row_type(connection)._make, zip(*columns, strict=True)))
 
 
 def fleet(connection: duckdb.DuckDBPyConnection) -> Row:
@@ -61,11 +61,9 @@ def headline_period(connection: duckdb.DuckDBPyConnection) -> str:
     return "own_last_12_months" if common < _COMMON_WINDOW_SHARE * own else "last_12_months"
 
 
-def causes(connection: duckdb.DuckDBPyConnection, period: str) -> list[Row]:
+def causes_sql(period: str) -> str:
     """Each scope's losses by cause in the period, those that maintenance can recover first."""
-    return rows(
-        connection,
-        f"""
+    return f"""
         SELECT
             losses.plant, losses.unit_id, cause, recoverable,
             sum(losses.loss_mwh) AS loss_mwh,
@@ -74,11 +72,11 @@ def causes(connection: duckdb.DuckDBPyConnection, period: str) -> list[Row]:
             sum(losses.loss_value) AS loss_value,
             sum(losses.loss_low_value) AS loss_low_value,
             sum(losses.loss_high_value) AS loss_high_value,
-            list_sort(list(DISTINCT basis)) AS bases
+            list_sort(list(DISTINCT basis)) AS bases,
+            count(DISTINCT losses.unit_id) FILTER (losses.loss_mwh IS NOT NULL) AS units
         FROM losses
         JOIN loss_totals AS totals ON totals.unit_id = losses.unit_id AND period = '{period}'
         WHERE month BETWEEN first_month AND last_month
         GROUP BY cause, recoverable, ROLLUP (losses.plant, losses.unit_id)
         ORDER BY recoverable DESC, loss_mwh DESC, cause
-        """,
-    )
+    """

@@ -1,11 +1,18 @@
 """Figures and codes in the words that the report uses."""
 
 import math
+import re
+from collections.abc import Callable
 from datetime import date
 from urllib.parse import quote
 
 UNKNOWN = "unknown"
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+# After these words only, so that a unit or a file that is named like a date stays as it is.
+_ISO_DATE = re.compile(
+    r"(?:(?<=\b[Oo]n )|(?<=\bof )|(?<=[Ss]ince )|(?<=around )|(?<=[Ff]rom )|(?<=\bto ))"
+    r"(\d{4})-(0[1-9]|1[0-2])(?:-(\d\d))?(?=[,.:;]?(?: |$))"
+)
 
 CAUSES = {
     "standstill_leakage": "Leakage at standstill",
@@ -36,9 +43,17 @@ def about(value: float | None, unit: str = "") -> str:
     """An estimate to two significant digits, or three after a leading 1: never more than 2.5 % off."""
     if not value or not math.isfinite(value):
         return fixed(value, 0, unit)
+    if abs(value) < 1e-4:
+        return f"{value:.1e}\N{NO-BREAK SPACE}{unit}".strip()
     leading, _, exponent = f"{abs(value):.2e}".partition("e")
     third_digit = leading.startswith("1") and int(exponent) >= 2
     return fixed(value, 1 + third_digit - int(exponent), unit)
+
+
+def digits(value: float | None, unit: str = "", significant: int = 3) -> str:
+    if not value or not math.isfinite(value) or abs(value) < 1e-4:
+        return about(value, unit)
+    return fixed(value, significant - 1 - math.floor(math.log10(abs(value))), unit)
 
 
 def plain(value: float | None, unit: str = "") -> str:
@@ -48,10 +63,11 @@ def plain(value: float | None, unit: str = "") -> str:
     return f"{value:,.6g}\N{NO-BREAK SPACE}{unit}".replace("-", "−").strip()
 
 
-def money(value: float | None, currency: str | None, exact: bool = False) -> str:
+def money(value: float | None, currency: str | None, decimals: int | None = None) -> str:
+    """As an estimate, unless the decimals are given."""
     if value is None:
         return UNKNOWN
-    digits = fixed(abs(value)) if exact or abs(value) < 10 else about(abs(value))
+    digits = about(abs(value)) if decimals is None and abs(value) >= 10 else fixed(abs(value), decimals or 0)
     symbol = {"EUR": "€", "GBP": "£", None: ""}.get(currency, f"{currency}\N{NO-BREAK SPACE}")
     return ("−" if value < 0 and digits != "0" else "") + symbol + digits
 
@@ -73,16 +89,21 @@ def payback(years: float) -> str:
     if years < 1 / 12:
         return "under a month"
     if years < 2:
-        return count(round(12 * years), "month")
+        return counted(round(12 * years), "month")
     return "over 50 years" if years > 50 else about(years, "years")
 
 
-def count(number: int, noun: str) -> str:
+def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def month(when: date | None) -> str:
     return f"{_MONTHS[when.month - 1]}\N{NO-BREAK SPACE}{when.year}" if when else UNKNOWN
+
+
+def month_number(months: int) -> str:
+    """The month that lies so many after January of year 0."""
+    return month(date(months // 12, months % 12 + 1, 1))
 
 
 def day(when: date | None) -> str:
@@ -103,15 +124,50 @@ def drift_cause(code: str, tap: int | None) -> str:
 
 def basis(bases: list[str | None]) -> str:
     """What several rows of the ledger rest on, each term once."""
-    terms = dict.fromkeys(term for text in bases if text for term in text.split("; "))
-    return ", ".join("some months without data" if term == "no data" else term for term in terms)
+    split = [text.split("; ") for text in bases if text]
+    terms = dict.fromkeys([terms[0] for terms in split] + [term for terms in split for term in terms[1:]])
+    return ", ".join("months without data" if term == "no data" else term for term in terms)
 
 
-def place(path: str | None, sheet: str | None = None, row: int | None = None) -> str:
-    parts = (path, sheet and f"sheet “{sheet}”", row and f"row {row}")
+def place(
+    path: str | None, sheet: str | None = None, row: int | None = None, column: str | None = None
+) -> str:
+    parts = (path, sheet and f"sheet “{sheet}”", row and f"row {row}", column and f"column {column}")
     return ", ".join(part for part in parts if part)
+
+
+def without(message: str | None, path: str) -> str:
+    """A file's message, without the path that it opens with."""
+    rest = (message or "").removeprefix(path).lstrip(",: ")
+    return rest[:1].upper() + rest[1:]
+
+
+def prose(text: str | None) -> str:
+    """An analysis's sentence, with dates and numbers written as in the rest of the page."""
+
+    def spelt(found: re.Match[str]) -> str:
+        when = f"{_MONTHS[int(found[2]) - 1]}\N{NO-BREAK SPACE}{found[1]}"
+        return f"{int(found[3])}\N{NO-BREAK SPACE}{when}" if found[3] else when
+
+    text = _ISO_DATE.sub(spelt, text or "")
+    return re.sub(r"(?<= )-(?=\d)", "−", text).replace(" %", "\N{NO-BREAK SPACE}%")
 
 
 def anchor(name: str, kind: str) -> str:
     """A view's id. It follows from the name alone, so a link to it holds from one night to the next."""
     return f"{kind}-{quote(name, safe='')}"
+
+
+def natural(name: str) -> list[str]:
+    """A key that sorts G2 before G10."""
+    return [
+        *(part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", name.casefold())),
+        name,
+    ]
+
+
+_FOR_TEMPLATES: tuple[Callable[..., str], ...] = (
+    *(fixed, about, digits, plain, money, share, signed, payback, counted, month, day),
+    *(words, drift_cause, basis, place, without, prose, anchor),
+)
+FILTERS = {function.__name__: function for function in _FOR_TEMPLATES}

@@ -1,0 +1,111 @@
+"""The losses of the fleet, each plant and each unit, rounded once so that every view shows the same figures."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import duckdb
+from markupsafe import Markup
+
+from pipelines.report import reading, wording
+from pipelines.report.reading import Row, Scope
+
+_FINEST = {"mwh": 0.01, "value": 1.0}
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A rounded figure, which keeps its exact value in the page."""
+
+    exact: float | None
+    text: str
+
+    def __html__(self) -> str:
+        if self.exact is None:
+            return f'<span class="unknown">{wording.UNKNOWN}</span>'
+        return Markup('<data value="{:.10g}">{}</data>').format(self.exact, self.text)
+
+
+@dataclass(frozen=True)
+class Split:
+    """Energy or money: the total, its range, and parts that add up to it as shown."""
+
+    total: Amount
+    range: str
+    recoverable: Amount
+    causes: list[Amount]
+
+
+@dataclass(frozen=True)
+class Account:
+    total: Row
+    causes: list[Row]
+    mwh: Split
+    value: Split
+
+    @property
+    def lead(self) -> Split:
+        """Money, or energy where there is no price."""
+        return self.mwh if self.total.loss_value is None else self.value
+
+
+def rounding_step(size: float, low: float | None, high: float | None) -> float:
+    """The last digit's worth: the third significant one, or the second if the range is wider than six of those.
+
+    >>> rounding_step(263_339, 232_907, 277_824), rounding_step(963_000, 880_000, 1_040_000)
+    (1000.0, 10000.0)
+    """
+    if not size:
+        return 1.0
+    second = 10.0 ** (math.floor(math.log10(abs(size))) - 1)
+    return second if low is None or high is None or high - low >= 6 * second else second / 10
+
+
+def apportion(parts: list[float], step: float) -> list[float]:
+    """Round each part up or down to the step, so that they add up to their rounded sum."""
+    whole = [math.floor(part / step) for part in parts]
+    missing = round(sum(parts) / step) - sum(whole)
+    for index in sorted(range(len(parts)), key=lambda i: whole[i] - parts[i] / step)[:missing]:
+        whole[index] += 1
+    return [number * step for number in whole]
+
+
+def _split(total: Row, causes: list[Row], kind: str, write: Callable[[float, int], str]) -> Split:
+    exact, low, high = (getattr(total, f"loss_{end}{kind}") for end in ("", "low_", "high_"))
+    parts = [getattr(cause, f"loss_{kind}") for cause in causes]
+    known = [part or 0.0 for part in parts]
+    step = max(rounding_step(max(map(abs, [exact or 0, *known])), low, high), _FINEST[kind])
+    decimals = -round(math.log10(step))
+
+    def amount(value: float | None, shown: float) -> Amount:
+        if value and not shown:
+            return Amount(value, f"under {write(step, decimals)}" if value > 0 else f"about {write(0, 0)}")
+        return Amount(value, wording.UNKNOWN if value is None else write(shown, decimals if shown else 0))
+
+    shown = apportion(known, step)
+    recoverable = sum(part for part, cause in zip(shown, causes, strict=True) if cause.recoverable)
+    ends = [] if low is None or high is None else [write(end, decimals) for end in (low, high)]
+    return Split(
+        amount(exact, sum(shown) if causes else round(exact or 0, decimals)),
+        " to ".join(ends) if len(set(ends)) == 2 else "",
+        amount(getattr(total, f"recoverable_{kind}"), recoverable),
+        list(map(amount, parts, shown)),
+    )
+
+
+def account(total: Row, causes: list[Row]) -> Account:
+    return Account(
+        total,
+        causes,
+        _split(total, causes, "mwh", partial(wording.fixed, unit="MWh")),
+        _split(
+            total, causes, "value", lambda value, decimals: wording.money(value, total.currency, decimals)
+        ),
+    )
+
+
+def accounts(connection: duckdb.DuckDBPyConnection, period: str) -> dict[Scope, Account]:
+    causes = reading.by_scope(reading.rows(connection, reading.causes_sql(period)))
+    totals = reading.rows(connection, f"FROM loss_totals WHERE period = '{period}'")
+    return {(row.plant, row.unit_id): account(row, causes[row.plant, row.unit_id]) for row in totals}

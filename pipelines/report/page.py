@@ -1,0 +1,200 @@
+"""report.html: every view in one file, of which the address's fragment shows one."""
+
+import base64
+import zlib
+from dataclasses import dataclass
+from functools import cache
+from itertools import dropwhile
+from typing import Any
+
+import duckdb
+import jinja2
+from markupsafe import Markup
+
+from pipelines.report import loss_figures, reading, unit_view, wording
+from pipelines.report.accounts import Account, account, accounts
+from pipelines.report.reading import FLEET, Row, Scope
+from transforms.leakage import GREEN_BELOW_PCT, RED_ABOVE_PCT
+
+# Beyond this many characters, the units' views are compressed and the page's script unpacks one when opened.
+PLAIN_LIMIT = 2_500_000
+MONTHS_SHOWN = 24
+YEARS_SHOWN = 7
+# Refused cells and rows shown for each file.
+MOST_REFUSALS = 5
+_ADJUSTABLE_BLADES = ("kaplan", "bulb")
+
+# A month's coverage is that of the units that have any loss in the months shown.
+_MONTHS = f"""
+    WITH unit_months AS (
+        SELECT plant, unit_id, 12 * year(month) + month(month) - 1 AS month, sum(loss_mwh) AS mwh,
+            coalesce(sum(loss_mwh) FILTER (recoverable), 0) AS recoverable, max(coverage) AS coverage
+        FROM losses WHERE loss_mwh IS NOT NULL GROUP BY ALL
+    ), scoped AS (
+        SELECT plant, unit_id, month, sum(mwh) AS mwh, sum(recoverable) AS recoverable,
+            sum(coverage) AS covered, count(*) AS units
+        FROM unit_months GROUP BY month, ROLLUP (plant, unit_id)
+    ), recent AS (
+        SELECT *, max(month) OVER (PARTITION BY plant, unit_id) AS own_last, max(month) OVER () AS fleet_last,
+            if(fleet_last - own_last < 12, fleet_last, own_last) AS last
+        FROM scoped QUALIFY month > last - {MONTHS_SHOWN}
+    )
+    SELECT plant, unit_id, last, list(month) AS month, list(mwh) AS mwh, list(recoverable) AS recoverable,
+        list_transform(list(covered), lambda c: c / max(units)) AS coverage
+    FROM recent GROUP BY plant, unit_id, last
+"""
+_UNITS = """
+    SELECT units.*, logs_from, logs_until, silent, failure, drift.tap AS drift_tap,
+        CASE WHEN wear_status = 'repaired' THEN 'repaired' ELSE coalesce(leakage_status, 'none') END AS light
+    FROM units LEFT JOIN unit_status USING (unit_id) LEFT JOIN drift USING (unit_id)
+"""
+_FILES = """
+    FROM files WHERE status <> 'ok' OR message IS NOT NULL
+    ORDER BY list_position(['quarantined', 'partial', 'ok'], status), path
+"""
+_REFUSALS = f"""
+    SELECT *, count(*) OVER (PARTITION BY path) AS refusals FROM quarantine
+    QUALIFY row_number() OVER (PARTITION BY path ORDER BY sheet, row NULLS FIRST, column_name, reason, value)
+        <= {MOST_REFUSALS}
+    ORDER BY path, sheet, row NULLS FIRST, column_name, reason, value
+"""
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The fleet, a plant or a unit, with what each of their views opens with."""
+
+    name: str
+    units: list[Row]
+    account: Account | None
+    change: Row | None
+    actions: list[Row]
+    months: Row | None
+    years: list[Row]
+
+    @property
+    def known(self) -> bool:
+        return self.account is not None and self.account.total.loss_mwh is not None
+
+    @property
+    def worst_units(self) -> list[Row]:
+        return sorted(self.units, key=lambda unit: (unit.light != "red", unit.light != "yellow"))
+
+    @property
+    def unassessed(self) -> list[str]:
+        """The causes that could apply, and of which the ledger holds nothing."""
+        possible = set(wording.CAUSES) - {
+            cause.cause for cause in (self.account.causes if self.account else [])
+        }
+        if not any(unit.turbine_type in _ADJUSTABLE_BLADES for unit in self.units):
+            possible.discard("off_cam")
+        return [name.lower() for code, name in wording.CAUSES.items() if code in possible]
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pipelines.report", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters |= wording.FILTERS
+    environment.globals |= {
+        "account_of": account,
+        "waterfall": loss_figures.waterfall,
+        "months_figure": loss_figures.months,
+        "GREEN_BELOW_PCT": GREEN_BELOW_PCT,
+        "RED_ABOVE_PCT": RED_ABOVE_PCT,
+    }
+    return environment
+
+
+def _scopes(row: Row) -> tuple[Scope, ...]:
+    return FLEET, (row.plant, None), (row.plant, row.unit_id)
+
+
+def _shown_years(years: list[Row]) -> list[Row]:
+    """The latest years from the first with a known loss, then the total of all."""
+    return list(dropwhile(lambda row: row.loss_mwh is None, years))[-YEARS_SHOWN - 1 :]
+
+
+def _subjects(connection: duckdb.DuckDBPyConnection, period: str) -> dict[Scope, Subject]:
+    units: dict[Scope, list[Row]] = {FLEET: []}
+    for unit in sorted(reading.rows(connection, _UNITS), key=lambda unit: wording.natural(unit.unit_id)):
+        for scope in _scopes(unit):
+            units.setdefault(scope, []).append(unit)
+    actions: dict[Scope, list[Row]] = {}
+    for action in reading.rows(connection, "FROM actions ORDER BY rank"):
+        for scope in _scopes(action):
+            actions.setdefault(scope, []).append(action)
+    totals = accounts(connection, period)
+    changes = reading.by_scope(reading.rows(connection, "FROM loss_change WHERE change_pct IS NOT NULL"))
+    months = reading.by_scope(reading.series(connection, _MONTHS))
+    years = reading.by_scope(
+        reading.rows(connection, "FROM loss_totals WHERE period IN ('year', 'all') ORDER BY year")
+    )
+    return {
+        scope: Subject(
+            scope[1] or scope[0] or "",
+            members,
+            totals.get(scope),
+            changes[scope][0] if changes[scope] and period == "last_12_months" else None,
+            actions.get(scope, []),
+            months[scope][0] if months[scope] else None,
+            _shown_years(years[scope]),
+        )
+        for scope, members in units.items()
+    }
+
+
+def _largest_first(subjects: list[Subject]) -> list[Subject]:
+    """By money if all have a price, else by energy. Unknown losses come last."""
+    totals = [subject.account.total for subject in subjects if subject.account and subject.known]
+    column = "loss_value" if all(total.loss_value is not None for total in totals) else "loss_mwh"
+    return sorted(
+        subjects, key=lambda s: -getattr(s.account.total, column) if s.account and s.known else 1e300
+    )
+
+
+def _packed(view: str) -> str:
+    return base64.b64encode(zlib.compress(view.encode(), 4)).decode()
+
+
+def render(connection: duckdb.DuckDBPyConnection) -> str:
+    period = reading.headline_period(connection)
+    subjects = _subjects(connection, period)
+    whole = subjects[FLEET]
+    notes = reading.rows(connection, "FROM notes ORDER BY unit_id NULLS FIRST, subject, path, message")
+    shared: dict[str, Any] = {"fleet": reading.fleet(connection), "subjects": subjects}
+    environment = _environment()
+    unit_template, unit_notes = environment.get_template("unit.html"), reading.grouped(notes)
+    views = [
+        unit_template.render(
+            shared | details,
+            unit=unit,
+            subject=subjects[unit.plant, unit.unit_id],
+            notes=unit_notes[unit.unit_id],
+        )
+        for unit, details in zip(whole.units, unit_view.details(connection, whole.units), strict=True)
+    ]
+    units = _largest_first([s for (_, unit), s in subjects.items() if unit])
+    plant_units: dict[str, list[Subject]] = {}
+    for subject in units:
+        plant_units.setdefault(subject.units[0].plant, []).append(subject)
+    packed = sum(map(len, views)) > PLAIN_LIMIT
+    return environment.get_template("page.html").render(
+        shared,
+        whole=whole,
+        plants=_largest_first([s for (plant, unit), s in subjects.items() if plant and not unit]),
+        units=units,
+        plant_units=plant_units,
+        unit_views=zip(whole.units, map(_packed if packed else Markup, views), strict=True),
+        packed=packed,
+        notes=notes,
+        file_counts=dict(connection.execute("SELECT status, count(*) FROM files GROUP BY status").fetchall()),
+        files=reading.rows(connection, _FILES),
+        refusals=reading.grouped(reading.rows(connection, _REFUSALS), "path"),
+    )
