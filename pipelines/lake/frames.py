@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import polars as pl
 
@@ -27,11 +27,10 @@ def write_bundle(store: Store, key: str, frames: Mapping[str, pl.DataFrame]) -> 
     store.put(key, buffer.getvalue())
 
 
-def read_bundle(store: Store, key: str) -> dict[str, pl.DataFrame]:
+def read_bundle(store: Store, key: str, only: Collection[str] | None = None) -> dict[str, pl.DataFrame]:
     with zipfile.ZipFile(io.BytesIO(need(store, key))) as bundle:
-        return {
-            name.removesuffix(".parquet"): pl.read_parquet(bundle.read(name)) for name in bundle.namelist()
-        }
+        names = [name.removesuffix(".parquet") for name in bundle.namelist()]
+        return {n: pl.read_parquet(bundle.read(f"{n}.parquet")) for n in names if only is None or n in only}
 
 
 def stack(bundles: Iterable[Mapping[str, pl.DataFrame]]) -> dict[str, pl.DataFrame]:

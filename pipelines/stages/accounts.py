@@ -61,7 +61,8 @@ def file_accounts(lake: Store, plan: Plan, notes: pl.DataFrame | None) -> dict[s
             added[path].append(message)
     rows = []
     for path, file in sorted(files.items()):
-        told = " ".join(text for text in (file.get("message"), *added[path]) if text) or None
+        said = file.get("message") or ""
+        told = " ".join([said, *(text for text in added[path] if text not in said)]).strip() or None
         named = {"path": path, "input_table": table_of(path), "message": told}
         rows.append(dict.fromkeys(COUNTS, 0) | file | named)
     return {"files": pl.DataFrame(rows, FILES), "quarantine": pl.concat(problems, how="diagonal")}

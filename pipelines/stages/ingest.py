@@ -195,5 +195,6 @@ def _read_recording(landed: Landed, reading: Reading) -> tuple[Rows, dict[str, p
     with _ONE_RECORDING:
         rows, results = reduce(landed)
     whole_rows = rows.problems.filter(pl.col("column_name").is_null()).drop_nulls("row")
-    reading.rows_kept = rows.rows_read - whole_rows.n_unique(["sheet", "row"])
+    reading.rows_duplicate = results["recording_files"]["rows_duplicate"][0]
+    reading.rows_kept = rows.rows_read - whole_rows.n_unique(["sheet", "row"]) - reading.rows_duplicate
     return rows, results

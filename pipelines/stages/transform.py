@@ -115,6 +115,8 @@ def _gather(run: Run, job: Job, product: Product) -> Plant:
         bins=_bins(run, job, register, product),
         recordings=recordings,
     )
+    if plant.model_tests.height and not plan.rebuild and (last := job.before.results) and run.lake.stat(last):
+        plant = replace(plant, surfaces=read_bundle(run.lake, last, ["hill_surfaces"]).get("hill_surfaces"))
     return _cut(plant, plan.as_of) if plan.as_of else plant
 
 
