@@ -179,9 +179,7 @@ def to_prototype(plant: Plant, unit: Unit) -> Prototype | None:
     )
     prototype = Prototype(model, points, messages=messages)
     if scaling and not obstacles:
-        fit, prototype.surface = fitted(
-            np.column_stack([places, efficiency, blade]), getattr(plant, "surfaces", None)
-        )
+        fit, prototype.surface = fitted(np.column_stack([places, efficiency, blade]), plant.surfaces)
         if fit.surface.blades and unit["turbine_type"] == "propeller":
             obstacles.append(
                 "the model was tested at several blade angles, and a propeller has one. Land that angle's "

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import duckdb
 import numpy as np
 import polars as pl
 import pytest
 
 from pipelines import marts
+from pipelines.analyses import fits
 from pipelines.analyses.models import analyse_models
 from pipelines.analyses.performance import analyse
 from pipelines.analyses.prototype import to_prototype
@@ -195,3 +198,15 @@ def test_a_kaplan_publishes_its_cam_and_blade_charts_and_a_propeller_cannot_use_
     assert query("SELECT DISTINCT blade_deg FROM blade_charts ORDER BY 1") == [(b,) for b in planted.BLADES]
     propeller = modelled_plant(planted.kaplan_points(), {"scale": 1}, turbine_type="propeller", **unit)
     assert "a propeller has one" in said(propeller)
+
+
+def test_the_last_runs_fit_is_reused_until_a_point_changes(monkeypatch):
+    plant = modelled_plant(planted.kaplan_points(), {"scale": 1}, turbine_type="kaplan", **RUNNER)
+    first = analyse(plant, {})
+    lowered = modelled_plant(planted.francis_points().with_columns(pl.col("efficiency") - 0.01), **RUNNER)
+    surfaces = analyse(modelled_plant(planted.francis_points(), **RUNNER), {})["hill_surfaces"]
+    assert best(replace(lowered, surfaces=surfaces))["efficiency"] == pytest.approx(0.92, abs=1e-4)
+
+    monkeypatch.delattr(fits, "_fit")
+    again = analyse(replace(plant, surfaces=first["hill_surfaces"]), {})
+    assert [name for name in first if not first[name].equals(again[name])] == []
