@@ -9,26 +9,36 @@ from importlib.resources import files
 from typing import Any
 
 from expectations.declaration import Column
-from expectations.measures import Measure, fold, is_money, measure, stem, words
-from expectations.register import TAPS
+from expectations.measures import Measure, fold, is_measure, is_money, measure, stem, words
+from expectations.register import TAPS, UNITS
 from expectations.tables import TABLES
 
 _DATE = Column("date", "The day, where the time of day has a column of its own.", "time")
+_PARTS = tuple(Column(name, "A part of the time.", "integer") for name in ("year", "month", "minute"))
+RATINGS = ("rated_head_m", "leakage_head_m", "rated_flow_m3s")
 # Columns that help to read a table but are not kept.
 AIDS = {
     "logs": (
         _DATE,
+        *_PARTS,
         Column("tag", "The channel that a row of a long log is about.", "text"),
         Column("value", "The value in a long log."),
         Column("measure", "The value's unit in a long log.", "text"),
         Column("quality", "Whether the row's values are good.", "text"),
     ),
     "events": (_DATE,),
-    "prices": (_DATE, Column("currency", "The price's currency.", "text")),
+    # A form states these for `tailrace leakage`, which has no register.
+    "inspections": tuple(UNITS[name] for name in RATINGS),
+    "prices": (_DATE, *_PARTS, Column("currency", "The price's currency.", "text")),
 }
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 # Words in a header that change neither its meaning nor its unit.
 _FILLERS = frozenset({"avg", "average", "mean", "net", "smp", "actual", "measured", "clearance", "gap"})
+# And those beside the letter of a clearance.
+_PLACES = frozenset(
+    {"upper", "lower", "top", "bottom", "radial", "seam", "point", "pos", "leading", "trailing"}
+)
+_WITHOUT_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ø": "oe", "å": "aa"})
 _ZONE = re.compile(
     r"(?<![a-z])(?:(?:utc|gmt) ?(?P<sign>[-+−]) ?(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?"
     r"|(?P<name>utc|gmt|[cew]es?t(?:/[cew]es?t)?|mes?z)(?![a-z]))",
@@ -73,9 +83,8 @@ def _names(table: str) -> dict[str, list[Column]]:
     for column in columns_of(table):
         keys = {column.name, stem(column)} | ({"date"} if column.name.endswith("ed_on") else set())
         others = [one for key, text in listed if key in keys for one in (key, *text.split(","))]
-        for spelling in {fold(one) for one in (stem(column), *others)} - {fold(column.name)} | {
-            fold(stem(column))
-        }:
+        others += [one.translate(_WITHOUT_UMLAUTS) for one in others if not one.isascii()]
+        for spelling in ({fold(one) for one in others} - {fold(column.name)}) | {fold(stem(column))}:
             names.setdefault(spelling, []).append(column)
     return names
 
@@ -112,12 +121,14 @@ def match(table: str, header: str) -> tuple[Match, ...]:
         parts = ("no",)
     elif not parts and table != "units" and len(brackets) == 1:
         parts, brackets = words(brackets[0]), []
-    brackets = [text for text in brackets if fold(text) and fold(text) not in _FILLERS]
+    lettered = table == "inspections" and set(parts) & set("abcdefg")
+    fillers = _FILLERS | _PLACES if lettered else _FILLERS
+    brackets = [text for text in brackets if not fillers.issuperset(words(text))]
     if zone_in(header):
         timed = words(_ZONE.sub(" ", _BRACKETS.sub(" ", header))) or ("time",)
         if found := [c for c in _names(table).get("".join(timed), ()) if c.kind in ("time", "date")]:
             return (Match(found[0], own_name=True),)
-    for attempt in (parts, tuple(part for part in parts if part not in _FILLERS)):
+    for attempt in (parts, tuple(part for part in parts if part not in fillers)):
         for name, suffix in _splits(attempt):
             dollar = "$" if "$" in header and suffix else ""
             matches = [
@@ -125,6 +136,8 @@ def match(table: str, header: str) -> tuple[Match, ...]:
                 for column in _names(table).get(name, ())
                 if (one := _with_unit(column, name, dollar + suffix, brackets))
             ]
+            if len(name) == 1 and not lettered:
+                matches = [one for one in matches if not one.unknown]  # "Q (MVAr)" is no flow
             if matches:
                 return tuple([one for one in matches if not one.unknown] or matches[:1])
     return ()
@@ -134,6 +147,8 @@ def _with_unit(column: Column, name: str, suffix: str, brackets: list[str]) -> M
     own = name == fold(stem(column))
     if column.name == "time" and "s" in (suffix, *brackets):
         return Match(column, Measure("s"), own_name=own)
+    if name == "t" and any(map(is_measure, brackets)):
+        return None
     if not column.unit and not is_money(column):
         return None if suffix else Match(column, own_name=own)
     stated = [measure(column, text) for text in brackets]
@@ -150,6 +165,13 @@ def _with_unit(column: Column, name: str, suffix: str, brackets: list[str]) -> M
     if not all(stated):
         return Match(column, unknown=brackets[stated.index(None)], own_name=own)
     return Match(column, stated[0] if stated else None, own_name=own)
+
+
+def match_own(table: str, header: str, unit_id: str | None) -> tuple[Match, ...]:
+    """Like `match`, but the header may also hold the name of the unit that the file is about."""
+    if (found := match(table, header)) or not unit_id:
+        return found
+    return match(table, re.sub(rf"(?i)(?<![^\W_]){re.escape(unit_id)}(?![^\W_])", " ", header).strip())
 
 
 def our_name(table: str, name: str) -> Match | None:

@@ -19,6 +19,7 @@ _LENGTH = {
     "mm millimetres millimeters": 0.001,
     "in inch inches": INCH,
     "um µm micron microns": 1e-6,
+    "mm100 1/100mm 0.01mm": 1e-5,
     "thou mil mils": INCH / 1000,
 }
 _FACTORS: dict[str, dict[str, float]] = {
@@ -29,7 +30,7 @@ _FACTORS: dict[str, dict[str, float]] = {
         "m3s m3/sec m3ps m3/s-1 cms cumec cumecs": 1,
         "l_s lps l/sec dm3/s": 0.001,
         "cfs ft3/s ft3/sec cusec cusecs": FOOT**3,
-        "m3h m3/hr": 1 / 3600,
+        "m3h m3/hr m3/t": 1 / 3600,
         "m3min": 1 / 60,
         "l_min lpm": 0.001 / 60,
         "kcfs": 1000 * FOOT**3,
@@ -86,7 +87,10 @@ _LABELS = {
     "l_s": "l/s",
     "pct": "%",
 }
-_CURRENCIES = "eur usd gbp nok sek dkk chf pln czk huf ron bgn isk cad aud nzd brl mxn clp cop pen ars try inr jpy cny zar"
+# The height system that a level's unit may name.
+_DATUM = re.compile(r"(?:n2000|n60|n43|nn2000|nn1954|rh2000|rh70|rh00|nhn|nn|ngf|a?msl|asl|navd88|ngvd29)$")
+_CURRENCIES = "eur usd gbp nok sek dkk chf pln czk huf ron bgn isk cad aud nzd brl mxn clp cop pen ars try"
+_CURRENCIES += " inr jpy cny zar"
 _MONEY = re.compile(
     rf"(?P<currency>{_CURRENCIES.replace(' ', '|')}|currency)?(?:os?)?(?P<cents>cents?|ct|c|snt)?"
     r"(?:(?:per)?(?P<energy>[km]wh))?"
@@ -144,7 +148,8 @@ def measure(column: Column, spelling: str) -> Measure | None:
     """The unit that a spelling names, if the column can be given in it."""
     key = fold(spelling)
     if not is_money(column):
-        return measures(column.unit).get(key) or measures(column.unit).get(key.replace("per", ""))
+        known = measures(column.unit)
+        return known.get(key) or known.get(_DATUM.sub("", key.replace("per", "")))
     money = _MONEY.fullmatch(key)
     if not key or not money or (money["energy"] and column.name != "price_per_mwh"):
         return None

@@ -17,6 +17,7 @@ from pipelines.readers.layout import Field
 from pipelines.readers.records import Records
 from pipelines.readers.rows import Landed
 from pipelines.readers.sheet import SheetReader
+from pipelines.recordings.reduction import describe
 
 MOST_PROBLEMS = 20
 _SETTING = re.compile(r'\b(?:date_format|decimal|stamp) = "[^"]*"|\bstart = [\dT:-]+')
@@ -50,6 +51,7 @@ def _check(file: Path, workspace: str | None, table: str | None) -> bool:
     _say(f"{file}: {account['status']}, read as {landed.table.name}")
     facts = [("assumed", text) for text in assumed]
     facts += [fact for reader in readers for fact in _facts(reader)]
+    facts += describe(examined.results) if examined.results else []
     facts += [("note", note) for note in examined.notes]
     counts = ("read", "kept", "quarantined", "duplicate")
     facts.append(("rows", ", ".join(f"{account[f'rows_{name}']:,} {name}" for name in counts)))
@@ -87,6 +89,8 @@ def _facts(reader: SheetReader) -> Iterator[tuple[str, str]]:
         records = reader.readers[number] if number < len(reader.readers) else None
         fields = layout.fields | (records.units_read if records else {})
         facts = [(name, _origin(one) + _how(name, one, records)) for name, one in fields.items()]
+        if number and reader.landed.table.name == "prices":
+            facts = [fact for fact in facts if fact[0] == "price_per_mwh"]
         if records and records.owner:
             facts.insert(
                 0, (reader.landed.table.owner or "", f'"{records.owner[0]}", from {records.owner[1]}')
@@ -107,7 +111,7 @@ def _how(name: str, one: Field, records: Records | None) -> str:
     if one.column.kind == "number":
         unit = one.measure.label if one.measure else one.column.unit
         return f", in {unit}" if unit else ""
-    if records and records.timing and name == "time" and records.timing.zones_used:
+    if records and records.timing and name == "time" and records.timing.calendar.described:
         zones = " and ".join(sorted(records.timing.zones_used))
         return f", as {records.timing.calendar.described}, time zone {zones}"
     calendar = records.calendars.get(one.header) if records else None

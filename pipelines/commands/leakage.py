@@ -7,6 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from expectations.frames import complete
+from expectations.headers import RATINGS
 from expectations.inspections import INSPECTIONS
 from expectations.register import UNITS
 from pipelines.analyses.inputs import Plant
@@ -19,7 +20,6 @@ from pipelines.readers.rows import Landed
 from pipelines.settings.fleet import Settings
 
 # With no register, the form must give these too.
-RATINGS = ("rated_head_m", "leakage_head_m", "rated_flow_m3s")
 FORM = replace(
     INSPECTIONS, columns=(*INSPECTIONS.columns, *(replace(UNITS[n], required=False) for n in RATINGS))
 )

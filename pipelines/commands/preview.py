@@ -10,7 +10,7 @@ import polars as pl
 
 from expectations.declaration import Table
 from expectations.logs import LOGS
-from expectations.measures import fold
+from expectations.measures import words
 from expectations.register import UNITS
 from expectations.rules import failures_in_polars
 from expectations.tables import TABLES
@@ -23,6 +23,7 @@ from pipelines.readers.ignored import why_ignored
 from pipelines.readers.limits import LOG_BYTES
 from pipelines.readers.rows import Landed
 from pipelines.readers.sheet import SheetReader
+from pipelines.recordings.openfoam import is_openfoam
 from pipelines.settings.fleet import Settings, parse
 from pipelines.stages.accounts import account
 from pipelines.stages.ingest import read_rows
@@ -39,14 +40,15 @@ class Examined:
     problems: pl.DataFrame
     frame: pl.DataFrame  # the kept rows; of a log or a recording, only a summary
     notes: tuple[str, ...]
+    results: dict[str, pl.DataFrame]  # of a recording
 
 
 def examine(landed: Landed) -> Examined:
-    rows, reading, _ = read_rows(landed, Reading(basis=""), keep=lambda _: None)
+    rows, reading, results = read_rows(landed, Reading(basis=""), keep=lambda _: None)
     [(kept, problems)] = settle(
         landed.table, [(landed.path, reading, rows)], landed.units, failures_in_polars
     )
-    return Examined(account(reading), problems, kept, rows.notes)
+    return Examined(account(reading), problems, kept, rows.notes, results)
 
 
 def find_workspace(file: Path, named: str | None) -> Workspace | None:
@@ -91,15 +93,19 @@ def _likeness(sheet: Sheet, landed: Landed) -> tuple[bool, int]:
 def _guess_table(file: Path, settings: Settings) -> Table:
     """The table that a [[source]] reads a file of this name as, or else the one that its headers fit best."""
     named = [table for name, table in TABLES.items() if settings.sources_for(f"{name}/{file.name}")]
-    if len(named) == 1 or file.suffix.lower() in (".tdms", ".lvm"):
-        return named[0] if named else TABLES["recordings"]
+    if len(named) == 1:
+        return named[0]
+    with file.open("rb") as stream:
+        start = stream.read(4096).decode(errors="replace")
+    if start.startswith(("TDSm", "LabVIEW Measurement")) or is_openfoam(start):
+        return TABLES["recordings"]
     tables = [LOGS, *(table for table in TABLES.values() if table.name not in ("logs", "recordings"))]
     scores = dict.fromkeys(tables, (False, 0))
     with suppress(Refusal):
         for sheet in islice(sheets(file, limit=LOG_BYTES), 10):
             if isinstance(sheet, Refusal) or not sheet.head:
                 continue
-            if any(fold(line.cells[0]) == "times" for line in sheet.head[:5]):
+            if any(words(line.cells[0]) == ("time", "s") for line in sheet.head[:5]):
                 return TABLES["recordings"]
             for table in tables:
                 landed = Landed(file, f"{table.name}/{UNNAMED}/{file.name}", table, settings)

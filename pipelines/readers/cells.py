@@ -78,7 +78,7 @@ def is_status(text: str) -> bool:
     return (
         spellings("cell").get(fold(text)) in ("blank", "status")
         or not text.strip("-–—_*? ")
-        or fold(text).startswith(("bad", "uncertain", "nogooddata"))
+        or bool(re.match(r"bad|uncertain|\d*nogooddata|[19]?(?:qnan|ind|inf)$", fold(text)))
     )
 
 

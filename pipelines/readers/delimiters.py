@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from pipelines.readers import limits
 from pipelines.readers.grid import BLANKS, Line
+from pipelines.readers.spellings import shape
 
 NAMES = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "vertical bar"}
 # Runs of spaces become tabs: every run; all but those inside a timestamp; only wide ones.
@@ -20,9 +21,9 @@ _MARGINS = re.compile(rb"(?m)^[ \t]+|[ \t]+(?=\r?$)")
 _QUOTED = re.compile(rb'("[^"\n]*")')
 # A line that a spreadsheet took for one cell and saved again.
 _WRAPPED = re.compile(rb'(?m)^"((?:[^"\n]|"")*+)"[;,\t]*(?=\r?$)')
+_SHIELD = re.compile(rb'(?<![^,;\t\n])=(?=")')
 _PADDING = re.compile(rb"(?m);+(?=\r?$)")
 _NUMBER = re.compile(r"[-+−<]? ?\d[\d.,'’ ]*(?:[eE][-+]?\d+)?")
-_STAMP = re.compile(r"\d+[-/.]\d+[-/.]\d+[ T][\d:.,]+(?:Z|[-+][\d:]+)?")
 _MIXED = re.compile(r"[;\t,]|\d +-?\d+$")
 # A quoted cell may hold line breaks. A quotation mark still open after this many lines is a stray one.
 CELL_LINES = 50
@@ -34,6 +35,8 @@ class Dialect:
     spaces: re.Pattern[bytes] | None = None
     wrapped: bool = False
     padded: bool = False
+    # Cells written ="007", which keeps a spreadsheet from converting them.
+    shielded: bool = False
 
     @property
     def name(self) -> str:
@@ -43,6 +46,8 @@ class Dialect:
         """The same lines as ordinary delimited text."""
         if self.wrapped:
             text = _WRAPPED.sub(lambda line: line[1].replace(b'""', b'"'), text)
+        if self.shielded:
+            text = _SHIELD.sub(b"", text)
         if self.padded:
             text = _PADDING.sub(b"", text)
         if self.spaces:
@@ -99,8 +104,7 @@ def _score(sample: bytes, dialect: Dialect) -> float:
     for cells in rows:
         some = cells[:12]
         whole = [
-            not _MIXED.search(c)
-            or bool(_STAMP.fullmatch(c) or (_NUMBER.fullmatch(c) and not re.search(r" \d\d?$", c)))
+            not _MIXED.search(c) or bool((_NUMBER.fullmatch(c) and not re.search(r" \d\d?$", c)) or shape(c))
             for c in some
         ]
         # Any sentence divides at its spaces, so there words count for little.
@@ -126,9 +130,15 @@ def detect(sample: bytes) -> Dialect:
     )
     if lines and (declared := re.fullmatch(rb'"?sep=([\t -~])"?[;,\t]*\r?', lines[0], re.IGNORECASE)):
         return Dialect(declared[1].decode(), wrapped=wrapped)
-    dialects = [Dialect(mark, wrapped=wrapped) for mark in NAMES if mark.encode() in sample]
+    shielded = bool(_SHIELD.search(sample))
+    dialects = [
+        Dialect(mark, wrapped=wrapped, shielded=shielded) for mark in NAMES if mark.encode() in sample
+    ]
     if all(line.rstrip().endswith(b";") for line in lines) and b"," in sample:
         dialects.append(Dialect(",", wrapped=wrapped, padded=True))
+    counts = {line.count(dialects[0].delimiter.encode()) for line in lines} if len(dialects) == 1 else set()
+    if len(counts) == 1 and 0 not in counts and b'"' not in sample:
+        return dialects[0]
     scores = {dialect: _score(sample, dialect) for dialect in dialects}
     if max(scores.values(), default=0) < 0.9 * len(lines):
         scores |= {(one := Dialect("\t", spaces, wrapped)): _score(sample, one) for spaces in _SPACES}

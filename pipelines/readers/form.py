@@ -10,9 +10,12 @@ from pipelines.errors import Refusal
 from pipelines.readers.grid import Line, Sheet
 from pipelines.readers.layout import Field, Layout, is_data
 
-# The columns that a label may give. A form's other labels, such as a rated head, describe the unit.
+_READINGS_IN = re.compile(
+    r"(?i)(?:\bin |[(\[])(inch(?:es)?|[µμu]m|microns|thou|mils|1/100 ?mm|0[.,]01 ?mm)\b"
+)
+# The columns that a label may give.
 LABELLED = {
-    "inspections": r"unit_id|inspected_on|vane_.*|upper_.*|lower_.*|overlap_mm",
+    "inspections": r"unit_id|inspected_on|vane_.*|upper_.*|lower_.*|overlap_mm|rated_.*|leakage_head_m",
     "gate_tests": r".*",
     "index_tests": r"unit_id|tested_on",
 }
@@ -55,11 +58,14 @@ def add_labels(layout: Layout, sheet: Sheet, table: Table) -> bool:
     """Give the layout the labelled values above its header. True if there were any."""
     if table.name not in LABELLED or not layout.header:
         return False
+    above = [line for line in sheet.head if line.row < layout.header.row]
+    if table.name == "inspections":
+        _complete_grid(layout, sheet, table, above)
     labelled: dict[str, tuple[bool, Field]] = {}
-    for label, value, line in _pairs([line for line in sheet.head if line.row < layout.header.row], table):
+    for label, value, line in _pairs(above, table):
         found = match(table.name, label)[0]
         name = found.column.name
-        if name in layout.fields or not re.fullmatch(LABELLED[table.name], name):
+        if name in layout.fields or (name not in table.names) or not re.fullmatch(LABELLED[table.name], name):
             continue
         if name == "unit_id" and is_measure(value) and value.isalpha() and len(value) > 1:
             if value != "mm":  # "Unit: in" is about the readings
@@ -81,6 +87,17 @@ def add_labels(layout: Layout, sheet: Sheet, table: Table) -> bool:
             labelled[name] = own, field
     layout.fields |= {name: field for name, (_, field) in labelled.items()}
     return bool(labelled)
+
+
+def _complete_grid(layout: Layout, sheet: Sheet, table: Table, above: list[Line]) -> None:
+    """Take the readings' unit from a title, and the vanes from an unnamed column that counts them."""
+    for text in (text for line in above for text in line.cells):
+        if (unit := _READINGS_IN.search(text)) and not match(table.name, text.partition(":")[0]):
+            _state_unit(layout, table, unit[1])
+    if "vane" not in layout.fields and layout.header and (first := layout.index("a_mm")):
+        numbers = [line.cell(first - 1) for line in sheet.head if line.row >= layout.start][:2]
+        if numbers == ["1", "2"]:
+            layout.fields["vane"] = Field(table["vane"], layout.header.cell(first - 1) or "vane", first - 1)
 
 
 def _state_unit(layout: Layout, table: Table, unit: str) -> None:

@@ -9,6 +9,7 @@ from expectations.headers import match, spellings
 from expectations.measures import fold, is_measure, words
 from pipelines.errors import Refusal
 from pipelines.readers.layout import Layout, is_data
+from pipelines.readers.spellings import shape
 
 # More rows than this without a time or number are damage, which is left to be quarantined.
 MOST = 5000
@@ -33,6 +34,7 @@ def strip(
     anchor = anchor if anchor in texts else texts[0]
     lead = pl.coalesce(texts)
     odd = ~pl.col(anchor).str.contains(r"^[-+<]?\d").fill_null(False)
+    odd |= (pl.col("index") >= cells.height - 20) & pl.col(anchor).str.contains(r"\s\p{L}{3}")
     summary = (
         lead.str.to_lowercase().str.extract(r"^(\p{L}+)\W*$").is_in(list(spellings("cell")))
         if cells.height < MOST
@@ -45,12 +47,21 @@ def strip(
     mapped = [
         one.index for one in layout.fields.values() if one.index is not None and one.column.kind != "text"
     ]
+    placed = {one.index: one.column for one in layout.fields.values() if one.index is not None}
+    required = [at for at, column in placed.items() if column.required and at < len(texts)]
+    names = [at for at in required if placed[at].kind == "text" and len(required) > 2]
     dropped: list[int] = []
     end = cells.height if last else -1
     for index, row, *found in reversed(suspects.select("index", "row", *texts).rows()):
         line = [text or "" for text in found]
         filled = [text for text in line if text]
-        if not filled or (is_data(line[int(anchor)]) and not _sums_up(filled[0])):
+        if not filled:
+            continue
+        # A plant or a tag may be named like a total.
+        named = line.index(filled[0]) in names or shape(line[int(anchor)])
+        if is_data(line[int(anchor)]) and (
+            not _sums_up(filled[0]) or (named and all(line[at] for at in required))
+        ):
             continue
         values = [line[at] for at in mapped if at < len(line) and is_data(line[at])]
         if header and [fold(text) for text in filled] == [fold(text) for text in header if text] and not form:

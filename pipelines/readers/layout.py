@@ -3,10 +3,10 @@
 import difflib
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from expectations.declaration import Column, Table
-from expectations.headers import AIDS, Match, match, our_name, zone_in
+from expectations.headers import AIDS, Match, match, match_own, our_name
 from expectations.measures import Measure, fold, is_measure, is_money, measure, measures, stem
 from pipelines.errors import Refusal
 from pipelines.readers import spellings
@@ -14,11 +14,11 @@ from pipelines.readers.grid import Line, Sheet
 from pipelines.readers.numbers import looks_numeric
 from pipelines.settings.source import Source
 
-CLOCK = re.compile(r"\d\d?(?:[:.]\d\d){0,2}(?:[.,]\d+)?(?: ?[AaPp]\.?[Mm]\.?)?(?: ?(?:Z|[-+]\d\d:?\d\d))?")
 HOUR_RANGE = r"^(\d\d?(?::\d\d)?)\s*[-–]\s*(\d\d?(?::\d\d)?)$"
 # In a file that several units share, only these can be everyone's without a source saying so.
 _SHARED = {aid.name for aid in AIDS["logs"]} | {"time", "unit_id", "tested_on", "inspected_on", "vane"}
 _SHARED |= {"head_m", "headwater_m", "tailwater_m", "water_temp_c", "spill_m3s"}
+_QUALITY = re.compile(r"(?i)[\W_](?:quality|status)$")
 
 
 class NoTable(Refusal):
@@ -49,8 +49,15 @@ class Layout:
     fields: dict[str, Field] = field(default_factory=dict)
     # The zone that the file itself names.
     zone: str | None = None
-    # A market operator's export, whose dates are known to have the day first.
-    day_first: bool = False
+    # The order of day and month, where a header spells it or the exporter's is known.
+    order: spellings.Order | None = None
+    # The unit that the file is about, whose name may lead its headers and tags.
+    unit_id: str | None = None
+    # Every column with a header of a time or a date, until `clocks.choose` has picked among them.
+    times: list[Field] = field(default_factory=list)
+    # The columns that say whether values are good.
+    qualities: list[Field] = field(default_factory=list)
+    units: Line = field(default_factory=lambda: Line(0, []))
     # Why a header that looked like ours was not used.
     refused: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -77,7 +84,7 @@ def _find_header(sheet: Sheet, table: Table, source: Source | None) -> Line | No
             )
         return header
     theirs = {fold(name) for name in _wanted(source).values() if isinstance(name, str)}
-    best, most = None, 0.0
+    best, most, data_rows = None, 0.0, 0
     for line in sheet.head[:100]:
         texts = [cell for cell in line.cells if cell and not (cell[0].isdigit() and is_data(cell))]
         names = {found[0].column.name for cell in texts if (found := match(table.name, cell))}
@@ -86,7 +93,8 @@ def _find_header(sheet: Sheet, table: Table, source: Source | None) -> Line | No
         score -= 0.75 * min(sum(map(bool, line.cells)) - len(texts), len(names))
         if score > most:
             best, most = line, score
-        if most >= 2 and best and line.row > best.row + 40:
+        data_rows = data_rows + 1 if sum(map(bool, line.cells)) > 2 * len(texts) else 0
+        if most >= 2 and best and (data_rows > 5 or line.row > best.row + 40):
             break
     positions = [at - 1 for at in _wanted(source).values() if isinstance(at, int)]
     first = next((line for line in sheet.head if positions and _holds_data(line, positions)), None)
@@ -108,12 +116,27 @@ def _is_units_row(line: Line, header: Line) -> bool:
     return any(is_measure(cell) or re.fullmatch(r"[(\[].*[)\]]", cell) for cell in cells if cell != "1")
 
 
-def find(sheet: Sheet, table: Table, source: Source | None, shared: bool = False) -> Layout:
+def _with_upper_row(header: Line, sheet: Sheet, table: Table) -> Line:
+    """In a header of two rows, a column may be named in the upper one only."""
+    upper = next((line for line in sheet.head if line.row == header.row - 1), None)
+    if not upper or any(map(is_data, upper.cells)):
+        return header
+    cells = [
+        text or (upper.cell(at) if match(table.name, upper.cell(at)) else "")
+        for at, text in enumerate(header.cells)
+    ]
+    return Line(header.row, cells)
+
+
+def find(
+    sheet: Sheet, table: Table, source: Source | None, shared: bool = False, unit_id: str | None = None
+) -> Layout:
     """How to read a sheet. `shared` says that other sources read other units from it."""
     header = _find_header(sheet, table, source)
     positions = [at - 1 for at in _wanted(source).values() if isinstance(at, int)]
     if not header and not positions:
         raise NoTable(_no_header(sheet, table, source))
+    header = header and _with_upper_row(header, sheet, table)
     below = [line for line in sheet.head if not header or line.row > header.row]
     units = Line(0, [])
     if header and sheet.head[0].cell(0) == "TOA5" and len(below) > 1 and header.row == 2:
@@ -134,6 +157,8 @@ def find(sheet: Sheet, table: Table, source: Source | None, shared: bool = False
         header,
         below[0].row if below else sheet.head[-1].row + 1,
         max(width, len(header.cells) if header else 1),
+        unit_id=(source and source.unit_id) or unit_id,
+        units=units,
     )
     _map(layout, table, units, below, shared)
     return layout
@@ -163,6 +188,9 @@ def _position(layout: Layout, name: str, theirs: str | int) -> int:
         return theirs - 1
     found = [at for at, text in enumerate(headers) if text == theirs]
     found = found or [at for at, text in enumerate(headers) if text and fold(text) == fold(theirs)]
+    found = found or [
+        at for at, text in enumerate(headers) if fold(re.split(r"[(\[]", text)[0]) == fold(theirs) != ""
+    ]
     if len(found) == 1:
         return found[0]
     close = difflib.get_close_matches(theirs, headers, n=1)
@@ -208,10 +236,12 @@ def _map(layout: Layout, table: Table, units: Line, below: list[Line], shared: b
     taken = {one.index for one in layout.fields.values()}
     rivals: dict[str, list[tuple[Match, Field]]] = defaultdict(list)
     for at, text in enumerate(header.cells):
-        found = match(table.name, text) if text and at not in taken else ()
+        found = match_own(table.name, text, layout.unit_id) if text and at not in taken else ()
+        if not found and at and at not in taken and table.name == "logs" and _QUALITY.search(text):
+            found = match("logs", "quality")
         spelt = units.cell(at).strip("()[]")
         if found and fold(spelt) and spelt != text and found[0].column.kind == "number":
-            found = match(table.name, f"{text} ({spelt})") or found
+            found = match_own(table.name, f"{text} ({spelt})", layout.unit_id)
         if not found or (shared and found[0].column.name not in _SHARED):
             continue
         one, cells = found[0], [cell for line in below[:20] if (cell := line.cell(at))]
@@ -224,13 +254,22 @@ def _map(layout: Layout, table: Table, units: Line, below: list[Line], shared: b
             and not any(map(looks_numeric, cells))
         ):
             one = Match(next(aid for aid in AIDS["logs"] if aid.name == "measure"))
-        if one.column.name in layout.fields and one.column.name != "time":
+        name, candidate = one.column.name, Field(one.column, text, at, measure=one.measure)
+        if name in ("time", "date"):
+            layout.times.append(candidate)
+        elif name == "quality":
+            layout.qualities.append(candidate)
+        elif name in layout.fields:
             continue
-        if why := unusable(found):
+        elif table.name == "model_tests" and name == "power_mw" and not one.measure and not one.unknown:
+            # A model gives kilowatts and its prototype megawatts, and no rated value tells which this is.
+            layout.notes.append(f'Column "{text}" gives no unit. To use it, rename it power_kw or power_mw.')
+        elif why := unusable(found):
             layout.refused[text] = why
         else:
-            rivals[one.column.name].append((one, Field(one.column, text, at, measure=one.measure)))
-    _choose_time(layout, rivals, below)
+            rivals[name].append((one, candidate))
+    if "quality" in layout.fields:
+        layout.qualities = [layout.fields.pop("quality")]
     for name, candidates in rivals.items():
         own_names = [one for found, one in candidates if found.own_name]
         best = own_names or [one for _, one in candidates]
@@ -245,9 +284,6 @@ def _map(layout: Layout, table: Table, units: Line, below: list[Line], shared: b
             layout.notes.append(f"The constant {name} was not used, as the file has that column.")
         else:
             layout.fields[ours.column.name] = Field(ours.column, name, None, value, ours.measure, stated=True)
-    times = [layout.fields[name] for name in ("time", "date") if name in layout.fields]
-    zones = (zone_in(f"{one.header} {units.cell(one.index or 0)}") for one in times)
-    layout.zone = next(filter(None, zones), None)
 
 
 def _ours(table: Table, name: str) -> Match:
@@ -266,77 +302,13 @@ def unusable(found: tuple[Match, ...]) -> str | None:
             if is_money(column)
             else ", ".join(dict.fromkeys(one.label for one in measures(column.unit).values()))
         )
-        return f'"{found[0].unknown}" is not a unit of {stem(column)}. Use one of: {known}. Or name the column in [source.columns].'
+        remedy = f"Use one of: {known}. Or name the column in [source.columns]."
+        return f'"{found[0].unknown}" is not a unit of {stem(column)}. {remedy}'
     if len(found) > 1 or (column.unit == "kPa" and not found[0].measure):
         names = (
             [one.column.name for one in found]
             if len(found) > 1
             else [f"{stem(column)}_{unit}" for unit in ("kpa", "mbar")]
         )
-        return f"The header gives no unit. Rename it {' or '.join(names)}, or map it under that name in [source.columns]."
+        return f"The header gives no unit. Rename it {' or '.join(names)}, or map it so in [source.columns]."
     return None
-
-
-def _choose_time(layout: Layout, rivals: dict[str, list[tuple[Match, Field]]], below: list[Line]) -> None:
-    """Tell a full time from a date beside a clock by their cells, since one word heads either."""
-    if "time" not in rivals and "date" not in rivals and "date" not in layout.fields:
-        return
-    stated = [layout.fields.pop(name) for name in ("time", "date") if name in layout.fields]
-    found = [one for name in ("time", "date") for _, one in rivals.pop(name, ())]
-    candidates = (
-        stated if len(stated) == 2 else stated + sorted(found, key=lambda one: not zone_in(one.header))
-    )
-    counted = bool(layout.source and layout.source.start)
-
-    def share(one: Field, test: object) -> float:
-        cells = [cell for line in below[:30] if (cell := line.cell(one.index or 0))]
-        return sum(bool(test(cell)) for cell in cells) / max(len(cells), 1) if callable(test) else 0
-
-    clocks = [
-        one
-        for one in candidates
-        if not counted and share(one, lambda c: CLOCK.fullmatch(c) or re.match(HOUR_RANGE, c)) > 0.5
-    ]
-    others = [one for one in candidates if one not in clocks]
-    full = [
-        one
-        for one in others
-        if share(one, lambda c: re.search(r"\d[:.]\d\d", c[8:]) and not c.endswith(" 00:00:00")) > 0
-    ]
-    if stated and (stated[0] in full or counted):
-        chosen = {"time": stated[0]}
-    elif full and not stated:
-        chosen = {"time": full[0]}
-    elif clocks and others:
-        chosen = {"time": clocks[0], "date": others[0]}
-    elif len(stated) == 2:
-        chosen = {"time": stated[0], "date": stated[1]}
-    else:
-        chosen = {"time": candidates[0]}
-    time = match("logs", "time")[0].column
-    layout.fields |= {name: replace(one, column=replace(time, name=name)) for name, one in chosen.items()}
-
-
-def check_needs(layout: Layout, table: Table, also: tuple[str, ...] = ()) -> None:
-    """Refuse a sheet that lacks a column, naming what it has instead. `also` are columns that come otherwise."""
-    have = {*layout.fields, *also}
-    missing = [c.name for c in table.columns if c.required and c.name != table.owner and c.name not in have]
-    for groups in table.needs:
-        if not any(have.issuperset(group) for group in groups):
-            options = [" with ".join(group) for group in groups]
-            missing.append(options[0] if len(options) == 1 else f"one of {', '.join(options)}")
-    if not missing:
-        return
-    used = {one.index for one in layout.fields.values()}
-    unused = [
-        f'"{text[:40]}"'
-        for at, text in enumerate(layout.header.cells if layout.header else ())
-        if text and at not in used and text not in layout.refused
-    ]
-    reason = f"A column is missing: {'; '.join(missing)}. Add it, or map it in a [[source]] with [source.columns] or [source.constants]."
-    reason += "".join(f' Column "{header}" was not used: {why}' for header, why in layout.refused.items())
-    reason += f" Not recognised: {', '.join(unused[:12])}." if unused else ""
-    named = [one for one in layout.fields.values() if one.index is not None]
-    raise (Refusal if len(named) + len(layout.refused) > 1 else NoTable)(
-        reason, row=layout.header.row if layout.header else None
-    )

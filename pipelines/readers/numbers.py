@@ -32,8 +32,15 @@ def decimal_mark(texts: Iterable[str], workbook: bool = False) -> str | None:
         if not _IS_EITHER.match(text) and not (workbook and "," not in text):
             for mark, shape in _SHOWS.items():
                 votes[mark] += bool(shape.fullmatch(text))
+        if max(votes.values()) >= 50 and not min(votes.values()):
+            break
     mark = max(votes, key=votes.__getitem__)
     return mark if votes[mark] and votes[mark] >= AGREEMENT * sum(votes.values()) else None
+
+
+def may_be_grouped(texts: list[str]) -> bool:
+    """Whether a column has both 870 and 1.234, as one of whole numbers with marked thousands would."""
+    return any(map(_IS_EITHER.match, texts)) and any(len(text) == 3 and text.isdigit() for text in texts)
 
 
 def telling(texts: pl.Series) -> list[str]:

@@ -77,7 +77,8 @@ class Plausibility:
 
     def add(self, name: str, values: pl.Series) -> None:
         values = values.drop_nulls() if values.has_nulls() else values
-        sample = values.gather_every(len(values) // SAMPLE + 1).to_numpy()
+        step = len(values) // SAMPLE + 1
+        sample = values.gather_every(step).to_numpy() if step > 10 else values.to_numpy()[::step]
         self._samples[name] = np.append(self._samples.get(name, []), sample[np.isfinite(sample)])
 
     def verdict(self, one: Field, last: bool) -> str | None:
@@ -92,7 +93,7 @@ class Plausibility:
         telling = values[np.abs(values) > 0.01 * self.rated.get(one.column.name, 0)]
         wild = telling[(telling < low) | (telling > high)]
         # A spike or two in a month of standstill are bad cells.
-        if len(wild) <= len(telling) / 2 or (len(wild) < 10 and len(wild) < max(len(values) / 4, 3)):
+        if len(wild) <= len(telling) / 2 or len(wild) < min(max(len(values) / 4, 3), 10, max(len(values), 2)):
             return None
         likely = _likely(wild, one, self.rated)
         if likely or (one.column.name in self.rated and len(np.unique(wild)) > 2):
@@ -112,10 +113,10 @@ class Plausibility:
         )
 
     def _too_small(self, values: np.ndarray, one: Field) -> str | None:
-        name, positive = one.column.name, values[values > 0]
+        name, positive = one.column.name, np.sort(values[values > 0])
         if not len(positive):
             return None
-        top = np.quantile(positive, 0.98)
+        top = positive[int(0.98 * len(positive))]
         if one.column.unit == "fraction" and one.measure and one.measure.factor < 1 and 0.002 < top <= 0.01:
             return _reason(positive, one, {}, measures("fraction")["fraction"])
         if name == "gate_pct" and 0.3 < top <= 1.05 and len(np.unique(positive)) > 2 and self._runs(name):

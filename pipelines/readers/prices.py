@@ -10,6 +10,7 @@ from expectations.logs import PRICES
 from expectations.measures import Measure, fold, measure
 from pipelines.errors import Refusal
 from pipelines.readers import zones
+from pipelines.readers.clocks import choose
 from pipelines.readers.grid import Sheet
 from pipelines.readers.layout import HOUR_RANGE, Field, Layout, find
 from pipelines.readers.zones import HOUR
@@ -35,12 +36,14 @@ def _area_column(header: str) -> tuple[str, Measure | None] | None:
     found = re.fullmatch(r"(.*?)(?:\s*price)?\s*(?:[(\[]([^()\[\]]*)[)\]][^()\[\]]*)?", header, re.IGNORECASE)
     unit = measure(PRICE, found[2]) if found and found[2] else None
     name = fold(found[1] if found and unit else re.sub("(?i) price$", "", header))
-    return (spellings("area")[name], unit) if name in spellings("area") else None
+    if name in spellings("area"):
+        return spellings("area")[name], unit
+    return (found[1], unit) if found and unit and re.fullmatch(r"[A-Z]{2}(\d|-[\w-]+)?", found[1]) else None
 
 
 def layouts(sheet: Sheet, source: Source | None) -> list[Layout]:
     """One layout for each area that has a column of its own, or else the one."""
-    layout = find(sheet, PRICES, source)
+    [layout] = choose(find(sheet, PRICES, source), sheet)
     header, fields = layout.header.cells if layout.header else [], layout.fields
     first = next((line for line in sheet.head if line.row >= layout.start), None)
     titles = " ".join(text for line in sheet.head if line.row < layout.start for text in line.cells)
@@ -58,7 +61,7 @@ def layouts(sheet: Sheet, source: Source | None) -> list[Layout]:
     )
     if operator or ("date" in fields and fold(fields["time"].header) == "hours" and not header[0]):
         layout.zone = layout.zone or zone_in(titles) or CENTRAL_EUROPE
-        layout.day_first = True
+        layout.order = layout.order or "dmy"
     if "MTU" in titles:
         for at, text in enumerate(header):
             if text.startswith("BZN|") and "area" not in fields:

@@ -1,6 +1,7 @@
 """A sheet's numbers: their decimal mark, their units, and what stands in for a missing one."""
 
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import polars as pl
 
@@ -29,14 +30,21 @@ class Quantities:
         self._landed, self._sheet, self._layout, self._columns = landed, sheet, layout, columns
         self._workbook = sheet.delimiter is None
         self._stated = layout.source.decimal if layout.source else None
-        sample = [line.cell(at) for line in sheet.head if line.row >= layout.start for at in columns[:30]]
-        self.decimal: str | None = self._stated or numbers.decimal_mark(sample[:600], self._workbook)
+        below = [line for line in sheet.head if line.row >= layout.start]
+        sample = (line.cell(at) for line in below for at in columns[:30])
+        self.decimal: str | None = self._stated or numbers.decimal_mark(islice(sample, 600), self._workbook)
+        # Between tabs a lone point is a decimal point, unless the column also counts in hundreds.
+        self._points_in_doubt = sheet.delimiter == ";" or (
+            not self.decimal
+            and sheet.delimiter in ("\t", "")
+            and any(numbers.may_be_grouped([line.cell(at) for line in below]) for at in columns[:30])
+        )
         self._percent: dict[str, bool] = {}
 
     @property
     def plain_decimal(self) -> str | None:
-        """The mark that a parser may assume. Between commas or tabs, a lone point is a decimal point."""
-        return self.decimal or (None if self._sheet.delimiter == ";" else ".")
+        """The mark that a parser may assume."""
+        return self.decimal or (None if self._points_in_doubt else ".")
 
     def _mark(self, texts: pl.Series, cells: pl.DataFrame, one: Field) -> str:
         if self._stated:

@@ -56,8 +56,9 @@ def _is_for(source: Source, name: str | None, number: int) -> bool:
     )
 
 
-def _has_figures(sheet: Sheet) -> bool:
-    return sum(sum(map(is_data, line.cells[:30])) > 1 for line in sheet.head[:30]) >= 3
+def _figures(sheet: Sheet) -> int:
+    """How many of the first rows hold several numbers."""
+    return sum(sum(map(is_data, line.cells[:30])) > 1 for line in sheet.head[:60])
 
 
 def _read_sheets(landed: Landed) -> Iterator[Rows]:
@@ -92,7 +93,8 @@ def _read_sheets(landed: Landed) -> Iterator[Rows]:
                 refusal.sheet = name
                 if begun:
                     raise
-                if isinstance(refusal, NoTable) and not _has_figures(sheet):
+                blank_form = landed.table.name == "inspections" and not _figures(sheet)
+                if blank_form or (isinstance(refusal, NoTable) and _figures(sheet) < 3):
                     unrelated.append(refusal)
                     notes.append(f'Sheet "{name}" has no table of {landed.table.name}, and was ignored.')
                 else:
@@ -156,6 +158,7 @@ def _check_one_machine(landed: Landed, frames: list[pl.DataFrame]) -> None:
         small, large = min(sheets, key=sheets.__getitem__), max(sheets, key=sheets.__getitem__)
         if sheets[large] > SAME_MACHINE * sheets[small]:
             raise Refusal(
-                f'Sheet "{large}" passes {sheets[large] / sheets[small]:.1f} times as much as sheet "{small}" at the same '
-                f'head, so they are hardly both model "{model}". Add a [[source]] for each sheet, with sheet and model_id.'
+                f'Sheet "{large}" passes {sheets[large] / sheets[small]:.1f} times as much as sheet "{small}" '
+                f'at the same head, so they are hardly both model "{model}". '
+                "Add a [[source]] for each sheet, with sheet and model_id."
             )

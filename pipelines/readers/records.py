@@ -41,6 +41,7 @@ class Records:
             if name in self._table.names
             and not (self.tags and name in CHANNEL_NAMES and one.index is not None)
         }
+        self.qualities = tags.qualities(layout) if self._log else []
         used = [*self.fields.values(), *([layout.fields["value"]] if self.tags else [])]
         self.numeric = [one.index for one in used if one.column.kind == "number" and one.index is not None]
         self.quantities = Quantities(landed, sheet, layout, self.numeric)
@@ -95,13 +96,14 @@ class Records:
                 else next(iter(series), None)
             )
             frame = self._timed(frame, self.timing, wall, owners, key, last, findings, lost)
-        if self._log and (at := self.layout.index("quality")) is not None:
-            bad = tags.is_bad(cells[str(at)].str.strip_chars())
-            findings.missing.update({"bad quality": int(bad.sum())} if bad.any() else {})
-            channels = pl.col(name for name in CHANNEL_NAMES if name in frame.columns)
-            frame = frame.with_columns(
-                pl.when(channels.is_null() | ~bad).then(channels).otherwise(NAN).name.keep()
-            )
+        for quality, names in self.qualities:
+            bad = quality.is_bad(cells[str(quality.index)].str.strip_chars())
+            if bad.any():
+                findings.missing["bad quality"] += int(bad.sum())
+                channels = pl.col(name for name in names if name in frame.columns)
+                frame = frame.with_columns(
+                    pl.when(channels.is_null() | ~bad).then(channels).otherwise(NAN).name.keep()
+                )
         if self._table.name == "prices":
             frame = self._priced(frame, cells)
         if any(map(len, lost)):
@@ -119,6 +121,12 @@ class Records:
         constant = f"{one.constant:.15g}" if isinstance(one.constant, float) else one.constant
         return pl.Series([one.constant if numeric else constant])
 
+    def _names(self, texts: pl.Series, one: Field) -> pl.Series:
+        names = to_text(texts, one.column)
+        if one.column.name not in ("area", "price_area"):
+            return names
+        return names.replace({text: prices.area_code(text) for text in names.drop_nulls().unique()})
+
     def _owners(
         self, cells: pl.DataFrame, findings: Findings
     ) -> tuple[pl.Series | str | None, list[pl.Series]]:
@@ -127,9 +135,7 @@ class Records:
         stated, by = self.owner or (None, "")
         if not one:
             return stated, []
-        owners = to_text(self._texts(one, cells), one.column)
-        if one.column.name == "area":
-            owners = owners.replace({text: prices.area_code(text) for text in owners.drop_nulls().unique()})
+        owners = self._names(self._texts(one, cells), one)
         if not stated:
             return owners[0] if one.index is None or (
                 len(owners) and owners.eq_missing(owners[0]).all() and owners[0]
@@ -155,7 +161,7 @@ class Records:
         """A field's values, and the positions of its unreadable cells."""
         texts, kind, failed = self._texts(one, cells), one.column.kind, None
         if kind == "text":
-            values = to_text(texts, one.column)
+            values = self._names(texts, one)
         elif kind == "number":
             quantity = self.quantities.read(
                 texts, one, cells, findings, bounds(one.column, self._judge(owner).rated)
@@ -243,6 +249,14 @@ class Records:
             if self._table.name == "prices":
                 # Exports keep an empty row for the hour that the clocks skip.
                 bad &= frame["price_per_mwh"].is_not_null() | wall.times.value.is_null()
+            elif (
+                self._log and len(self.layout.times) > 1 and (own := set(CHANNEL_NAMES) & set(frame.columns))
+            ):
+                # Channels with times of their own end on different rows.
+                bad &= (
+                    wall.texts.is_not_null()
+                    | frame.select(pl.any_horizontal(pl.col(own).is_not_null())).to_series()
+                )
             reasons = reasons.set(wall.texts.is_null(), "The row has no time. Add it, or remove the row.")
             findings.add(
                 frame["row"].filter(bad), timing.calendar.header, wall.texts.filter(bad), reasons.filter(bad)

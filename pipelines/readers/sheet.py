@@ -7,12 +7,13 @@ import polars as pl
 
 from expectations.logs import CHANNEL_NAMES
 from pipelines.errors import Refusal
-from pipelines.readers import furniture, prices, tags
+from pipelines.readers import clocks, furniture, prices, tags
 from pipelines.readers.cells import Findings
 from pipelines.readers.form import add_labels
 from pipelines.readers.grid import Block, Line, Sheet
-from pipelines.readers.layout import Layout, check_needs, find
+from pipelines.readers.layout import Layout, find
 from pipelines.readers.matrix import unfold
+from pipelines.readers.needs import check_needs, check_upright
 from pipelines.readers.records import Records
 from pipelines.readers.rows import Landed, Rows
 from pipelines.readers.timing import Wall
@@ -51,29 +52,26 @@ class SheetReader:
                     )
                 self.sheet, sources[number] = unfold(self.sheet, source, source.matrix)
         owners = frozenset(filter(None, (getattr(source, table.owner or "", None) for source in sources)))
-        for source in sources:
-            is_prices = table.name == "prices"
-            for layout in (
-                prices.layouts(self.sheet, source)
-                if is_prices
-                else [
-                    find(
-                        self.sheet,
-                        table,
-                        source,
-                        shared=len(owners) > 1 and bool(source and (source.columns or source.tags)),
-                    )
-                ]
-            ):
+        try:
+            for layout in (layout for source in sources for layout in self._layouts(source, len(owners) > 1)):
                 self._form |= add_labels(layout, self.sheet, table)
                 if table.name == "logs":
-                    tags.name_the_channel(
-                        layout,
-                        self.sheet.name if self.sheet.name and self.sheet.delimiter else self.landed.path,
-                    )
+                    packed = self.sheet.name if self.sheet.delimiter else None
+                    tags.name_the_channel(layout, packed or self.landed.path)
                 self.layouts.append(layout)
                 check_needs(layout, table, CHANNEL_NAMES if tags.is_long(layout) else ())
-                self.readers.append(Records(self.landed, self.sheet, layout, owners))
+        except Refusal:
+            check_upright(self.sheet, table)
+            raise
+        self.readers = [Records(self.landed, self.sheet, layout, owners) for layout in self.layouts]
+
+    def _layouts(self, source: Source | None, several_owners: bool) -> list[Layout]:
+        if self.landed.table.name == "prices":
+            return prices.layouts(self.sheet, source)
+        shared = several_owners and bool(source and (source.columns or source.tags))
+        return clocks.choose(
+            find(self.sheet, self.landed.table, source, shared, self.landed.owner), self.sheet
+        )
 
     def _inseparable(self, line: Line) -> bool:
         timing = self.readers[0].timing
@@ -103,7 +101,7 @@ class SheetReader:
             for layout in self.layouts
             for one in layout.fields.values()
             if one.column.kind != "number"
-        }
+        } | {one.index for layout in self.layouts for one in layout.qualities}
         if self.landed.table.name != "logs" or len(marks) > 1 or numeric & texts:
             return None
         self._careful = max(self._careful - 1, 0)
@@ -201,6 +199,7 @@ class SheetReader:
             for name, one in layout.fields.items()
             if name not in ("tag", "value", "measure") or tags.is_long(layout)
         }
+        used |= {one.index for reader in self.readers for one, _ in reader.qualities}
         layout = self.layouts[0]
         headers = layout.header.cells if layout.header else [f"column {at + 1}" for at in range(layout.width)]
         return [
@@ -220,9 +219,8 @@ class SheetReader:
                 if not one.measure and one.column.unit not in _CUSTOMARY and name != "q11"
             ]
         if ignored := self.ignored_columns():
-            notes.append(
-                f"Ignored columns: {_listed([f'{chr(34)}{text[:60]}{chr(34)}' for text in ignored], 40)}."
-            )
+            quoted = [f'"{text[:60]}"' for text in ignored]
+            notes.append(f"Ignored columns: {_listed(quoted, 40)}.")
         if ignored := self._ignored_tags():
             notes.append(f"Ignored tags, whose rows are not counted: {_listed(ignored)}.")
         if skipped:
@@ -230,9 +228,8 @@ class SheetReader:
                 f"Rows that are titles, totals or footers: {_listed([str(row) for row in skipped])}."
             )
         if total.missing:
-            notes.append(
-                f"Missing values: {_listed([f'{count:,} of {chr(34)}{word}{chr(34)}' for word, count in sorted(total.missing.items())])}."
-            )
+            counts = [f'{count:,} of "{word}"' for word, count in sorted(total.missing.items())]
+            notes.append(f"Missing values: {_listed(counts)}.")
         return tuple(dict.fromkeys(notes))
 
 

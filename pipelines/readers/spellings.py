@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime, timedelta
+from functools import cache
 from typing import Literal, NamedTuple
 
 from expectations.headers import spellings
@@ -23,13 +24,15 @@ _DATES = (
     rf"(?P<Y>\d{{4}})[-/ ](?P<b>{_WORD})[-/ ](?P<d>\d\d?)(?!\d)",
 )
 _CLOCK = (
-    r"(?:[T_\s,:.-]*(?:(?:klo|kl\.?|um|at|à|às)\s)?(?P<H>\d\d?)(?:(?:[:.h]|(?<=\d\d))(?P<M>\d\d)"
-    r"(?:[:.]?(?P<S>\d\d)(?P<f>[.,:]\d{1,9})?)?|(?=\s?[ap]\.?\s?m)|h)(?:\s?(?P<p>[ap]\.?\s?m\.?))?(?:\sUhr)?)?"
+    r"(?:[T_\s,:.-]*(?:(?:klo|kl\.?|um|at|à|às)\s)?(?P<H>\d\d?)(?:(?:[:.h]|-(?=\d\d-)|(?<=\d\d))(?P<M>\d\d)"
+    r"(?:(?:[:.]|(?<=-\d\d)-)?(?P<S>\d\d)(?P<f>[.,:]\d{1,9})?)?|(?=\s?[ap]\.?\s?m)|h)(?:\s?(?P<p>[ap]\.?\s?m\.?))?(?:\sUhr)?)?"
 )
 _ZONE = r"\s*\(?(?P<Z>[A-Z]{1,4})?\s?(?P<z>[-+]\d\d?(?::?\d\d)?)?\)?(?:\[[\w/]+\])?"
-_PATTERNS = [
-    re.compile(rf"'?(?:[^\W\d_]{{2,12}}\.?,?\s)??{date}{_CLOCK}{_ZONE}", re.IGNORECASE) for date in _DATES
-]
+_SPELLINGS = (
+    *(date + _CLOCK for date in _DATES),
+    *(rf"(?=\d\d?:){_CLOCK},? +{date}" for date in _DATES[:2]),
+    rf"(?P<b>{_WORD}) +(?P<d>\d\d?)(?= ){_CLOCK} (?P<Y>\d{{4}})",
+)
 # Abbreviations with one meaning. CST, IST and the like have several.
 _ZONES = {
     **dict.fromkeys(("Z", "UTC", "GMT", "WET"), 0),
@@ -46,11 +49,16 @@ class Stamp(NamedTuple):
     offset: int | None
 
 
+@cache
+def _pattern(spelling: str) -> re.Pattern[str]:
+    return re.compile(rf"'?(?:[^\W\d_]{{2,12}}\.?,?\s)??{spelling}{_ZONE}", re.IGNORECASE)
+
+
 def shape(text: str) -> re.Match[str] | None:
     """The parts of a date or time. Groups `first` and `second` are a day and a month in unknown order."""
-    if len(text) > 80:
+    if not 6 <= len(text) <= 80:
         return None
-    return next((found for pattern in _PATTERNS if (found := pattern.fullmatch(text))), None)
+    return next((found for spelling in _SPELLINGS if (found := _pattern(spelling).fullmatch(text))), None)
 
 
 def _letters(order: Order | None) -> dict[str, str]:

@@ -19,7 +19,7 @@ DAY = 86_400 * SECOND
 _FIRST, _LAST = (-70 * 365 * DAY, 230 * 365 * DAY)
 # Counts of time: microseconds to a step, and where 0 is.
 _COUNTS = {"excel": (DAY, -25_569 * DAY), "unix": (SECOND, 0), "unix_ms": (1000, 0)}
-_DAY_AND_MONTH = re.compile(r"\D{0,14}(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+_DAY_AND_MONTH = re.compile(r"(?:\s*\d\d?:[\d:.]+)?\D{0,14}(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _ORDERS: dict[Order, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 # Dates that contradict the rest are typing errors up to this share, and a mix of two orders above it.
 SLIPS = 0.05
@@ -64,15 +64,14 @@ class Calendar:
         some = texts.head(FEW).drop_nulls() if not texts.has_nulls() else texts.drop_nulls().head(FEW)
         if not self._stated and (self._count or self._counts_time(some, texts)):
             return self._counted(texts)
-        value = pl.repeat(None, len(texts), dtype=pl.Int64, eager=True)
-        absolute = pl.repeat(False, len(texts), eager=True)
+        value, absolute = pl.Series(dtype=pl.Int64).clear(len(texts)), _all(False, len(texts))
         left, at = texts, None
         for attempt in range(4):
-            fast = self._fast(left, texts, stated=attempt == 0)
+            fast = self._fast(left, texts, attempt)
             if fast is None:
                 continue
             if at is None:
-                value, absolute = fast[0], pl.repeat(fast[1], len(texts), eager=True)
+                value, absolute = fast[0], _all(fast[1], len(texts))
             else:
                 value.scatter(at, fast[0])
                 absolute.scatter(at, fast[1])
@@ -97,10 +96,10 @@ class Calendar:
             )
         return Times(value, absolute)
 
-    def _fast(self, left: pl.Series, texts: pl.Series, stated: bool) -> tuple[pl.Series, bool] | None:
+    def _fast(self, left: pl.Series, texts: pl.Series, attempt: int) -> tuple[pl.Series, bool] | None:
         """What one format reads of the texts, and whether that is UTC."""
         offset = None
-        if stated:
+        if attempt == 0:
             form = self._stated and self._stated.replace(".%f", "%.f")
         elif len(left) < FEW or self.dates_only:
             return None
@@ -111,12 +110,12 @@ class Calendar:
             if not form or not expected:
                 return None
             offset = expected.offset
-            if (
-                not (probe := _strptime(pl.Series([first]), form, offset))
-                .eq(expected.wall - (offset or 0))
-                .any()
-                or probe.has_nulls()
-            ):
+            self.described = self.described or form
+            if attempt < 3 and form.endswith("%#z") and (suffix := re.search(r"[-+][\d:]+$", first)):
+                # An offset costs several times more to parse than to compare.
+                form, same = form.removesuffix("%#z") + suffix[0], left.str.ends_with(suffix[0])
+                left = left if same.all() else left.set(~same.fill_null(True), None)
+            if _strptime(pl.Series([first]), form, offset)[0] != expected.wall - (offset or 0):
                 return None
         if not form:
             return None
@@ -127,9 +126,8 @@ class Calendar:
         """Decide between day first and month first, if any of `some` needs it."""
         if self.order or not any(map(_DAY_AND_MONTH.match, some)):
             return
-        counts = texts.str.slice(
-            0, 10 if some[0][:1].isdigit() and " " not in some[0][:6] else 26
-        ).value_counts(name="#")
+        length = 10 if re.match(r"\d[^ :]{5}", some[0]) else 26
+        counts = texts.str.slice(0, length).value_counts(name="#")
         dates = [
             (found, count)
             for text, count in counts.drop_nulls().rows()
@@ -145,6 +143,17 @@ class Calendar:
             self._check_converted(texts)
         if not dates or (dates[0][0][2] == "-" and all(len(found[4]) == 2 for found, _ in dates)):
             raise self._undecided(example, "day first or year first", "dmy", "ymd")
+        positions: dict[Order, int] = {"dmy": 1, "mdy": 3}
+        for order, day in positions.items():
+            # A date or two that would turn a run of days into the same day of several months are slips.
+            rest = [found for found, _ in dates if not _shown(found)]
+            if (
+                votes[order] <= 2
+                and votes[None] >= FEW
+                and len(rest) > 2
+                and len({one[day] for one in rest}) == 1
+            ):
+                votes[order] = 0
         if votes["dmy"] != votes["mdy"]:
             self.order = "dmy" if votes["dmy"] > votes["mdy"] else "mdy"
         elif all(found[2] == "." for found, _ in dates):
@@ -222,7 +231,8 @@ class Calendar:
         elif not self.dates_only:
             raise Refusal(
                 f'The times are bare numbers, such as "{counts[0]}". If they are seconds, add a [[source]] with '
-                'the instant of time 0, such as start = 2025-01-31T12:00:00. If they are days, use date_format = "excel".',
+                "the instant of time 0, such as start = 2025-01-31T12:00:00. If they are a spreadsheet's days, "
+                'use date_format = "excel".',
                 column=self.header,
             )
         return self._count is not None
@@ -247,13 +257,15 @@ def _shown(date: re.Match[str]) -> Order | None:
     return "dmy" if second <= 12 < first else "mdy" if first <= 12 < second else None
 
 
+def _all(flag: bool, count: int) -> pl.Series:
+    return pl.Series([flag]).new_from_index(0, count)
+
+
 def _in_years(value: pl.Series) -> pl.Series:
-    ends = pl.Series([value.min(), value.max()], dtype=value.dtype)
-    return (
-        value
-        if ends.is_between(_FIRST, _LAST).all()
-        else value.set(~value.is_between(_FIRST, _LAST).fill_null(True), None)
-    )
+    ends = value.min(), value.max()
+    if all(_FIRST <= end <= _LAST for end in ends if isinstance(end, int | float)):
+        return value
+    return value.set(~value.is_between(_FIRST, _LAST).fill_null(True), None)
 
 
 def _strptime(texts: pl.Series, form: str, offset: int | None) -> pl.Series:
@@ -267,7 +279,7 @@ def _strptime(texts: pl.Series, form: str, offset: int | None) -> pl.Series:
 def joined(dates: pl.Series, clocks: pl.Series) -> pl.Series:
     """One text from a date column and a clock column, either of which a workbook may give as a full time."""
     if dates.str.contains(":", literal=True).any():
-        dates = dates.str.replace(r"[ T]00:00(?::00)?$", "")
+        dates = dates.str.replace(r"(?:[ T]0?0:00(?::00(?:\.0+)?)?| 12:00(?::00)? ?AM)$", "")
     if not clocks.str.contains(":", literal=True).all():
         clocks = clocks.str.replace(r"^(\d\d?)$", "${1}:00")
     return dates + " " + clocks

@@ -17,7 +17,7 @@ from pipelines.readers.grid import HEAD_ROWS, Block, Line, check_lengths, from_l
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
-BLOCK_BYTES = 32 * limits.MB
+BLOCK_BYTES = 24 * limits.MB
 # Short lines make many cells of few bytes.
 BLOCK_CELLS = 12_000_000
 SAMPLE_BYTES = 128 * 1024
@@ -53,10 +53,16 @@ def detect_encoding(start: bytes, stated: str | None = None) -> str:
     return "utf-8"
 
 
-def count_lines(text: bytes) -> int:
+def _count(text: bytes, byte: bytes) -> int:
+    """Several times faster than `bytes.count`."""
     codes = np.frombuffer(text, np.uint8)
-    breaks = sum(int(np.count_nonzero(codes[at : at + 2**18] == 10)) for at in range(0, len(codes), 2**18))
-    return breaks + (bool(text) and not text.endswith(b"\n"))
+    return sum(
+        int(np.count_nonzero(codes[at : at + 2**18] == ord(byte))) for at in range(0, len(codes), 2**18)
+    )
+
+
+def count_lines(text: bytes) -> int:
+    return _count(text, b"\n") + (bool(text) and not text.endswith(b"\n"))
 
 
 def _pieces(text: bytes, size: int) -> Iterator[bytes]:
@@ -84,6 +90,8 @@ class TextBlock:
     last: bool
     # The file ends without a line break, as when it was copied while being written.
     open_ended: bool = False
+    # Spaces do not show which cell is blank, so a short row cannot be placed.
+    spaced: bool = False
 
     def _parse(self, numbers: Collection[int], decimal_comma: bool = False) -> pl.DataFrame | None:
         schema = {str(at): pl.Float64 if at in numbers else pl.String for at in range(self.width)}
@@ -101,6 +109,8 @@ class TextBlock:
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
             return None
         if frame.height != self.lines:
+            return None
+        if self.spaced and frame[:, -1].null_count() > frame[:, 0].null_count():
             return None
         rows = pl.int_range(self.first_row, self.first_row + self.lines, eager=True).alias("row")
         return frame.insert_column(0, rows)
@@ -120,8 +130,10 @@ class TextBlock:
             check_lengths(column, frame["row"])
         if decimal != "." and b"." in self.text:
             # Polars reads a point as a decimal point even here, where it may mark thousands.
-            in_text = sum(int(column.str.count_matches(".", literal=True).sum()) for column in texts)
-            if self.text.count(b".") != in_text:
+            points = _count(self.text, b".")
+            if points != len(frame) * sum((column[0] or "").count(".") for column in texts) and points != sum(
+                column.str.count_matches(".", literal=True).sum() for column in texts
+            ):
                 return None
         return frame
 
@@ -145,6 +157,11 @@ class TextBlock:
             return (
                 f"The row has {len(line.cells)} cells, but the table has {self.width} columns. "
                 "Put quotation marks around a cell that holds the delimiter, or remove the extra cells."
+            )
+        if self.spaced and len(line.cells) < self.width:
+            return (
+                f"The row has {len(line.cells)} cells, but the table has {self.width} columns, and spaces do not "
+                "show which are blank. Write a dash for a blank, or export it with another delimiter."
             )
         if line.row == self.first_row + self.lines - 1 and self._cut_short():
             return "The file ends in the middle of this row. Export or copy it again."
@@ -183,7 +200,7 @@ class TextSheet:
                 raise limits.long_cell(line.row)
 
     def _split(self, text: bytes) -> Iterator[Line]:
-        return delimiters.split(self._dialect.plain(text).decode(), self._dialect.delimiter)
+        return delimiters.split(self._dialect.plain(text).decode(errors="replace"), self._dialect.delimiter)
 
     @contextmanager
     def _reader(self) -> Iterator[Callable[[int], bytes]]:
@@ -195,7 +212,7 @@ class TextSheet:
             else:
                 if self._encoding == "utf-8-sig":
                     stream.read(len(codecs.BOM_UTF8))
-                yield lambda size: self._utf8(stream.read(size) + _rest(stream.readline(limits.LINE_BYTES)))
+                yield lambda size: self._utf8(_whole_lines(stream, size))
 
     def _utf8(self, raw: bytes) -> bytes:
         if raw.isascii():
@@ -213,12 +230,16 @@ class TextSheet:
             row = 1
             while row < start and (line := read(0)):
                 row += count_lines(line)
-            following = read(0)
+            following = read(BLOCK_BYTES)
             while True:
-                parts = [following, read(BLOCK_BYTES)]
-                while len(parts) < 200 and parts[-1] and self._continues(parts[-1], inseparable):
+                parts = [following]
+                while (
+                    len(parts) < 200
+                    and len(parts[-1]) >= BLOCK_BYTES // 128
+                    and self._continues(parts[-1], inseparable)
+                ):
                     parts.append(read(BLOCK_BYTES // 128))
-                following = read(0)
+                following = read(BLOCK_BYTES)
                 text = self._dialect.plain(b"".join(parts))
                 del parts
                 for block in self._cut(text, row, width, last=not following):
@@ -240,7 +261,9 @@ class TextSheet:
         halves = list(_pieces(text, len(text) // 2)) if lines * max(width, 6) > BLOCK_CELLS else []
         if len(halves) < 2:
             open_ended = last and not text.endswith(b"\n")
-            yield TextBlock(text, row, lines, width, self._dialect.delimiter, last, open_ended)
+            yield TextBlock(
+                text, row, lines, width, self._dialect.delimiter, last, open_ended, bool(self._dialect.spaces)
+            )
             return
         for half in halves:
             yield from self._cut(half, row, width, last and half is halves[-1])
@@ -250,6 +273,16 @@ class TextSheet:
         with self._reader() as read:
             while text := read(BLOCK_BYTES // 32):
                 yield from self._split(b"\n".join(text.rsplit(b"\n", 6)[1:]))
+
+
+def _whole_lines(stream: IO[bytes], size: int) -> bytes:
+    if not size or not isinstance(stream, io.BufferedReader) or not stream.seekable():
+        return stream.read(size) + _rest(stream.readline(limits.LINE_BYTES))
+    # Finding the end first saves a copy of the block.
+    start, end = stream.tell(), stream.seek(0, io.SEEK_END)
+    end = stream.seek(min(start + size, end)) + len(_rest(stream.readline(limits.LINE_BYTES)))
+    stream.seek(start)
+    return stream.read(end - start)
 
 
 def _rest(line: bytes) -> bytes:

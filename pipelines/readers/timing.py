@@ -16,6 +16,7 @@ from pipelines.settings.section import is_timezone
 UNREADABLE = (
     "This is not a date and time. Write it like 2025-01-31 13:45, or give date_format in a [[source]]."
 )
+_OTHER_ZONE = "If the logger keeps standard time or UTC, give that timezone in a [[source]]."
 # A spreadsheet that adds up fractions of a day drifts by a few milliseconds.
 DRIFT = 20_000
 
@@ -43,8 +44,7 @@ class Timing:
             in_seconds=time.measure is not None,
             workbook=sheet.delimiter is None,
         )
-        if layout.day_first:
-            self.calendar.order = self.calendar.order or "dmy"
+        self.calendar.order = self.calendar.order or layout.order
         self.zones_used: set[str] = set()
         self._first = True
 
@@ -99,6 +99,13 @@ class Timing:
 
         texts, dates, ends = column("time"), column("date"), column("end")
         assert texts is not None
+        if (years := column("year")) is not None:
+            months = years + "-" + cells[str(self._layout.index("month"))] + "-"
+            texts, dates = (months + texts, None) if dates is None else (texts, months + dates)
+        if dates is not None and (minutes := column("minute")) is not None:
+            texts = texts + ":" + minutes.str.zfill(2)
+        if dates is not None and dates.null_count() >= len(dates) / 2:
+            dates = dates.forward_fill()  # each day's date is written once
         if self._landed.table.name == "prices":
             texts, split = prices.split_periods(texts, dates is not None)
             ends = split if ends is None else ends
@@ -123,7 +130,8 @@ class Timing:
         source = self._layout.source
         if (clocks.head(200) == "24").any() and not (source and source.stamp == "end"):
             raise Refusal(
-                'The hours run from 1 to 24, so each seems to name the end of its hour. Add a [[source]] with stamp = "end".',
+                "The hours run from 1 to 24, so each seems to name the end of its hour. "
+                'Add a [[source]] with stamp = "end".',
                 column=self._layout.fields["time"].header,
             )
 
@@ -133,8 +141,8 @@ class Timing:
         """Microseconds in UTC; and for the rows that have none, if any, the reason."""
         value, absolute = wall.times.value, wall.times.absolute
         whole, self._first = (self._first, last), False
-        reasons = pl.repeat(UNREADABLE, len(value), eager=True)
-        if absolute.all() or value.null_count() == len(value) or (absolute | value.is_null()).all():
+        reasons = pl.Series([UNREADABLE]).new_from_index(0, len(value))
+        if (absolute | value.is_null()).all():
             self.zones_used.add("as the times say")
             return value, reasons if value.has_nulls() else None
         by_zone: dict[str, list[str | None]] = {}
@@ -162,12 +170,13 @@ class Timing:
             if utc.has_nulls():
                 reasons = reasons.set(
                     local & value.is_not_null(),
-                    f"This time does not exist in {zone}, where the clocks go forward then. If the logger keeps standard time or UTC, give that timezone in a [[source]].",
+                    f"This time does not exist in {zone}, where the clocks go forward then. {_OTHER_ZONE}",
                 )
             if doubtful is not None:
                 reasons = reasons.set(
                     doubtful,
-                    f"This time occurs twice in {zone}, where the clocks go back then, and the order of the rows does not say which is meant. Add the offset to the time. If the logger keeps standard time or UTC, give that timezone in a [[source]].",
+                    f"This time occurs twice in {zone}, where the clocks go back then, and the order of the "
+                    f"rows does not say which is meant. Add the offset to the time. {_OTHER_ZONE}",
                 )
         return utc, reasons if utc.has_nulls() else None
 

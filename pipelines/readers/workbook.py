@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 import zipfile
 from collections.abc import Iterator
 from contextlib import nullcontext
@@ -28,6 +29,8 @@ _ERRORS = {
     "Num": "#NUM!",
 }
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)><(?!/)')
+_PAST_Z = re.compile(rb' r="[A-Z]{2}')
+_XLSB_DIMENSION = re.compile(rb"\x94\x01\x10(.{16})", re.DOTALL)
 _DIMENSION = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d+)"')
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
@@ -56,11 +59,16 @@ def _inspect(content: bytes, kind: str) -> dict[str, list[Range]]:
     merges = kind == "xls"
     if kind == "ods":
         return _ods_merges(zipfile.ZipFile(io.BytesIO(content)))
-    if kind == "xlsx":
+    if kind != "xls":
         archive = zipfile.ZipFile(io.BytesIO(content))
         for part in archive.namelist():
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
                 merges |= _inspect_xlsx_sheet(archive, part)
+            elif re.fullmatch(r"xl/worksheets/[^/]+\.bin", part):
+                with archive.open(part) as stream:
+                    if stated := _XLSB_DIMENSION.search(stream.read(512)):
+                        _, bottom, _, right = struct.unpack("<4I", stated[1])
+                        limits.check_cells(bottom + 1, right + 1)
     if not merges:
         return {}
     from python_calamine import CalamineWorkbook
@@ -81,6 +89,8 @@ def _inspect_xlsx_sheet(archive: zipfile.ZipFile, part: str) -> bool:
         small = stated and _column_number(stated[1]) * int(stated[2]) <= limits.SHEET_CELLS
         while True:
             merges |= b"mergeCell " in xml
+            # Nor does a small one, but a sheet that ends by column Z cannot be far past the limit.
+            small = small and not _PAST_Z.search(xml)
             if not small and (cells := _FILLED_CELL.findall(xml)):
                 columns = max(columns, *map(_column_number, {letters for letters, _ in cells}))
                 rows = max(rows, int(cells[-1][1]))

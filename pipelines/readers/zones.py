@@ -2,6 +2,8 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from functools import cache
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -45,14 +47,22 @@ def to_wall(utc: pl.Series, zone: str) -> pl.Series:
     )
 
 
-def _one_offset(wall: pl.Series, zone: str) -> int | None:
-    """The offset, if it is the same throughout. No two clock changes are within a week of each other."""
-    first, last = wall.min(), wall.max()
-    if not isinstance(first, int) or not isinstance(last, int):
-        return 0
-    probes = [*range(first, last, 7 * DAY)[:60], last] if zone != "UTC" and zone[0] not in "+-" else [last]
-    offsets = {offset for probe in probes for offset in _offsets(probe, zone)}
-    return offsets.pop() if len(offsets) == 1 and len(probes) <= 60 else None
+@cache
+def _changes(zone: str, year: int) -> list[tuple[int, int, int]]:
+    """A year's clock changes: the instant, and the offset before and after. No two are within a week."""
+
+    def offset(second: int) -> int:
+        return (datetime.fromtimestamp(second, ZoneInfo(zone)).utcoffset() or timedelta()) // MICROSECOND
+
+    first, last = (int(datetime(one, 1, 1, tzinfo=UTC).timestamp()) for one in (year, year + 1))
+    changes = []
+    for start, end in pairwise([*range(first, last, 7 * 86_400), last]):
+        if (before := offset(start)) != (after := offset(end)):
+            while end - start > 1:
+                middle = (start + end) // 2
+                start, end = (middle, end) if offset(middle) == before else (start, middle)
+            changes.append((end * SECOND, before, after))
+    return changes
 
 
 def to_utc(
@@ -63,24 +73,36 @@ def to_utc(
     `series` tells apart the tags or units whose rows are mixed. `whole` says whether these rows include the
     file's first and its last.
     """
-    if (offset := _one_offset(wall, zone)) is not None:
+    first, last = wall.min(), wall.max()
+    if not isinstance(first, int) or not isinstance(last, int):
+        return wall, None
+    first, last = first - DAY, last + DAY
+    years = range((EPOCH + first * MICROSECOND).year, (EPOCH + last * MICROSECOND).year + 1)
+    fixed = zone == "UTC" or zone[0] in "+-"
+    changes = [one for year in years if not fixed for one in _changes(zone, year) if first <= one[0] <= last]
+    if not changes:
+        offset = _offsets(first + DAY, zone)[0]
         return wall - offset if offset else wall, None
+
+    instants, before, after = np.array(changes).T
+    offsets, known = np.append(before[:1], after), wall.is_not_null().to_numpy()
+    clock = (wall.fill_null(first) if wall.has_nulls() else wall).to_numpy()
     early, late = (
-        wall.cast(pl.Datetime("us"))
-        .dt.replace_time_zone(zone, ambiguous=which, non_existent="null")
-        .to_physical()
-        for which in ("earliest", "latest")
+        clock - offsets[np.searchsorted(instants + pick(before, after), clock, "right")]
+        for pick in (np.maximum, np.minimum)
     )
-    repeated = (early != late).fill_null(False)
-    if not repeated.any():
-        return early, None
-    rows = pl.DataFrame({"early": early, "late": late, "series": series}).with_row_index().drop_nulls("early")
-    utc = early.set(repeated, None)
-    for one in rows.filter((pl.col("early") != pl.col("late")).any().over("series")).partition_by("series"):
-        at, values = _settle(one["early"].to_numpy(), one["late"].to_numpy(), whole)
-        if len(at):
-            utc.scatter(one["index"].gather(at), values)
-    return utc, repeated & utc.is_null()
+    known = known & (early <= late)
+    utc, doubtful = early.copy(), known & (early < late)
+    if doubtful.any():
+        keys = None if series is None else series.rank("dense").fill_null(0).to_numpy()
+        for key in [None] if keys is None else np.unique(keys[doubtful]):
+            rows = np.flatnonzero(known if keys is None else known & (keys == key))
+            at, values = _settle(early[rows], late[rows], whole)
+            utc[rows[at]], doubtful[rows[at]] = values, False
+    result, lost = pl.Series(utc), np.flatnonzero(doubtful | ~known)
+    return result.scatter(lost, None) if len(lost) else result, pl.Series(
+        doubtful
+    ) if doubtful.any() else None
 
 
 def _settle(early: np.ndarray, late: np.ndarray, whole: tuple[bool, bool]) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,50 @@
+"""Refuses a sheet that lacks what its table needs, and says what it has instead."""
+
+from expectations.declaration import Table
+from expectations.headers import match
+from pipelines.errors import Refusal
+from pipelines.readers.grid import Sheet
+from pipelines.readers.layout import Layout, NoTable, is_data
+
+
+def check_needs(layout: Layout, table: Table, also: tuple[str, ...] = ()) -> None:
+    """Refuse a sheet that lacks a column, naming what it has instead. `also` are columns that come otherwise."""
+    have = {*layout.fields, *also}
+    missing = [c.name for c in table.columns if c.required and c.name != table.owner and c.name not in have]
+    for groups in table.needs:
+        if not any(have.issuperset(group) for group in groups):
+            options = [" with ".join(group) for group in groups]
+            missing.append(options[0] if len(options) == 1 else f"one of {', '.join(options)}")
+    if not missing:
+        return
+    used = {one.index for one in layout.fields.values()}
+    unused = [
+        f'"{text[:40]}"'
+        for at, text in enumerate(layout.header.cells if layout.header else ())
+        if text and at not in used and text not in layout.refused
+    ]
+    reason = f"A column is missing: {'; '.join(missing)}. "
+    reason += "Add it, or map it in a [[source]] with [source.columns] or [source.constants]."
+    reason += "".join(f' Column "{header}" was not used: {why}' for header, why in layout.refused.items())
+    reason += "".join(f" {note}" for note in layout.notes)
+    reason += f" Not recognised: {', '.join(unused[:12])}." if unused else ""
+    named = [one for one in layout.fields.values() if one.index is not None]
+    raise (Refusal if len(named) + len(layout.refused) > 1 else NoTable)(
+        reason, row=layout.header.row if layout.header else None
+    )
+
+
+def check_upright(sheet: Sheet, table: Table) -> None:
+    """Refuse a sheet whose rows start with our headers and go on with numbers."""
+    rows: dict[str, tuple[int, str]] = {}
+    for line in sheet.head:
+        label, *values = filter(None, line.cells)
+        if (found := match(table.name, label)) and sum(map(is_data, values[:12])) >= 3:
+            rows.setdefault(found[0].column.name, (line.row, label))
+    if len(rows) >= 2:
+        (row, first), (_, second), *_ = rows.values()
+        raise Refusal(
+            f'The table is transposed: "{first}" and "{second}" name rows, not columns. Save it as one table '
+            "with a column for each quantity, for example with Paste Special and Transpose.",
+            row=row,
+        )
