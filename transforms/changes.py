@@ -22,6 +22,7 @@ THRESHOLD = 22.0
 TREND_HANDICAP = 2.0  # a step is the simpler account, so a trend must fit better by this much
 FROM_START_BONUS = 5.0  # a trend from the first day has no onset to choose
 SPIKE_SDS = 5.0
+LOOSE_SHAPES = 4  # of the surface, fitted anew with each estimate of the noise
 MOST_CHANGES = 16
 UNSEEN_PCT = 100.0  # the standard error of a change that a signal's days say nothing about
 
@@ -98,7 +99,12 @@ class Model:
                 towards = np.sign(jump) * np.diff(miss[after - 2 : after + 2])[::2]
                 if usual < towards.max() < abs(jump):
                     spread[after - 1 + towards.argmax()] += 25 * towards.max() ** 2 / self.noise.scatter
-        explained = np.hstack([self.levels, self.signal.terms[:, :1], self.columns(changes)])
+        # Errors of the surface follow the seasons. Taken for wander, they would loosen its fit and grow.
+        surface = self._surface - self._surface.mean(0)
+        loosest = (
+            surface @ np.linalg.eigh(surface.T @ surface)[1][:, -min(LOOSE_SHAPES, len(miss) // 20 + 1) :]
+        )
+        explained = np.hstack([self.levels, loosest, self.columns(changes)])
         noise = wander.estimate(miss, explained, self.gaps, spread)
         return Model(replace(self.signal, spread=spread), noise, self.onsets)
 
@@ -226,8 +232,11 @@ def find_changes(signals: Sequence[Signal]) -> Fit:
     fit = Fit([_first_model(signal, onsets) for signal in signals], [], np.eye(len(signals)))
     changes = _search(fit)
     for _ in range(5):
-        models = [model.refitted(changes) for model in fit.models]
-        fit = Fit(models, changes, _correlation(models, changes))
+        # A change that falls just short must not hide behind the noise that it makes itself.
+        suspect, gain = fit.best(changes)
+        beside = [*changes, suspect] if gain > fit.threshold / 2 else changes
+        models = [model.refitted(beside) for model in fit.models]
+        fit = Fit(models, changes, _correlation(models, beside))
         found = _search(fit)
         # A few days' shift of an onset leaves the noise as it is.
         same = [change.trend for change in found] == [change.trend for change in changes]

@@ -169,6 +169,7 @@ class Explanation:
             1
         )
         if kind[0] == "gate_or_head":
+            error = np.hypot(error, PATTERN_SLACK * size)  # what it does to flow depends on the load
             power = self.names.index(POWER)
             largest = np.abs(sum(c.at(days) * self.sizes[at, power] for at, c in changes.items()))
         largest = np.maximum(largest, np.abs(size))

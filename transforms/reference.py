@@ -147,9 +147,15 @@ def _running(neighbours: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(neighbours), 0.5, neighbours > 0)
 
 
-def _bumps(load: np.ndarray, spacing: float) -> list[np.ndarray]:
+def _bumps(load: np.ndarray, spacing: float) -> np.ndarray:
     knots = np.arange(load.min() // spacing, load.max() // spacing + 2) * spacing
-    return list(np.exp(-0.5 * ((load - knots[:, None]) / (0.8 * spacing)) ** 2))
+    return np.exp(-0.5 * ((load - knots[:, None]) / (0.8 * spacing)) ** 2)
+
+
+def _detrended(shapes: np.ndarray, load: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The shapes less their best parabolas in load."""
+    parabola, root = np.vander((load - 65) / 30, 3), np.sqrt(weights)[:, None]
+    return shapes - (parabola @ np.linalg.lstsq(parabola * root, shapes.T * root, rcond=1e-4)[0]).T
 
 
 def _as_beside(load: np.ndarray) -> np.ndarray:
@@ -211,8 +217,13 @@ def reduce(points: Points, value: np.ndarray, head_exponent: float) -> Cells | N
     terms += [(head_rest, 20.0), (head_rest * g, 2.0)]
     # Backlash and noise in the gate's signal make the slope within days a little unlike that between days.
     terms += [(dispatch[1], 0.4), (dispatch[2], 0.3)]
-    terms += [(bump, 1.0) for bump in _bumps(load, KNOT_PCT)]
-    terms += [(bump * h, 0.5) for bump in _bumps(load, 3 * KNOT_PCT)]
+    # At a setpoint the gate varies only by its noise, which would flatten any shape that is free to follow.
+    # So the local shapes see each cell's usual load, and take no part in the overall slope.
+    place = np.unique(cells // 256 % 1024, return_inverse=True)[1]
+    visits = np.bincount(place, count)
+    usual = np.bincount(place, load * count) / visits
+    terms += [(bump[place], 1.0) for bump in _detrended(_bumps(usual, KNOT_PCT), usual, visits)]
+    terms += [(bump[place] * h, 0.5) for bump in _bumps(usual, 3 * KNOT_PCT)]
     if points.off_cam.any():
         blade, blade_rest = split(mean(points.off_cam))
         terms += [(blade, 0.15), (blade_rest, 3.0), (blade * g, 0.1), (mean(points.off_cam**2), 0.05)]
