@@ -1,4 +1,4 @@
-"""The DAG under real Airflow, set up as docs/airflow.md says."""
+"""The DAG under real Airflow, set up as docs/deployment.md says."""
 
 import json
 import os

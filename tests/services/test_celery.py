@@ -1,5 +1,6 @@
 """The DAG on two real Celery workers against SeaweedFS. The tests share a stack; the last kills a worker."""
 
+import os
 import subprocess
 import time
 from contextlib import suppress
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import boto3
 import duckdb
+import polars as pl
 import psutil
 import pytest
 from polars.testing import assert_frame_equal
@@ -15,6 +17,7 @@ from infra.processes import LOOPBACK
 from infra.servers import program
 from infra.stack import DAG_ID, WORKERS, Stack, running
 from pipelines.demo import workspace as demo
+from tests.pipelines.loopback import SECRET, Webhook, serving
 
 pytestmark = pytest.mark.services
 RUN_TIMEOUT_S = 900
@@ -30,20 +33,29 @@ SETTINGS = {
 def marts(database: Path) -> dict:
     with duckdb.connect(database, read_only=True) as connection:
         names = [name for (name,) in connection.execute("SHOW TABLES").fetchall()]
-        return {name: connection.execute(f'FROM "{name}"').pl() for name in names}
+        return {name: pl.DataFrame(connection.table(name).to_arrow_table()) for name in names}
 
 
 @pytest.fixture(scope="module")
 def local_marts(tmp_path_factory):
     folder = tmp_path_factory.mktemp("local")
     demo.write(folder)
-    subprocess.run([program("tailrace"), "run", "--workspace", folder], check=True, timeout=RUN_TIMEOUT_S)
+    command = [program("tailrace"), "run", "--workspace", folder]
+    subprocess.run(command, env=os.environ | {"TAILRACE_WEBHOOK_URL": ""}, check=True, timeout=RUN_TIMEOUT_S)
     return marts(folder / "published/fleet.duckdb")
 
 
 @pytest.fixture(scope="module")
-def stack(tmp_path_factory):
-    with running(tmp_path_factory.mktemp("stack"), settings=SETTINGS) as stack:
+def webhook():
+    hook = Webhook()
+    with serving(hook) as hook.url:
+        yield hook
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory, webhook):
+    settings = SETTINGS | {"TAILRACE_WEBHOOK_URL": f"{webhook.url}/{SECRET}"}
+    with running(tmp_path_factory.mktemp("stack"), settings=settings) as stack:
         yield stack
         started = [member for name in stack.processes.running for member in stack.processes.family(name)]
     _, left = psutil.wait_procs(started, timeout=30)
@@ -144,12 +156,13 @@ def test_every_port_is_on_loopback(stack):
     assert {address.port for address in addresses} >= set(stack.ports.values())
 
 
-def test_two_workers_publish_the_local_runs_figures(stack, bucket, local_marts, tmp_path):
+def test_two_workers_publish_the_local_runs_figures(stack, bucket, local_marts, webhook, tmp_path):
     inputs = {entry.key: entry.e_tag for entry in bucket.objects.all()}
     run = trigger(stack)
     finish(stack, run)
 
     assert_published(bucket, local_marts, tmp_path)
+    assert sum(line.startswith("RAV-1 is red") for line in webhook.news()) == 1
     for name in WORKERS:
         assert "succeeded in" in (stack.processes.logs / f"{name}.log").read_text()
     # The CloudFormation role may write nowhere else.
@@ -157,6 +170,7 @@ def test_two_workers_publish_the_local_runs_figures(stack, bucket, local_marts, 
     assert {e.key: e.e_tag for e in bucket.objects.all() if not e.key.startswith(writable)} == inputs
     # The access key only names the account.
     secrets = {name: value for name, value in stack.secrets.items() if name != "S3_ACCESS_KEY"}
+    secrets["webhook"] = SECRET
     for log in stack.processes.logs.rglob("*.log"):
         text = log.read_text(errors="replace")
         assert [name for name, secret in secrets.items() if secret in text] == [], log
