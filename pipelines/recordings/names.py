@@ -31,7 +31,7 @@ _TIME = re.compile(r"(?:elapsed|relative|rel|sample)?(?:time|zeit|aika|tid|temps
 _PRESSURE = re.compile(
     r"\b(?:d?p[dt]?\d*|wk\d?|head|dra(?:ft|ught)|spiral|penstock|vaneless)\b|press|druck|paine|try[ck]k"
 )
-_NOT_WATER = re.compile(r"stress|sigma|spannung|\b(?:oil|air|servo\w*)\b")
+_NOT_WATER = re.compile(r"stress|sigma|spannung|hoop|displ|runout|vibr|\b(?:oil|air|servo\w*)\b")
 _ON_RUNNER = re.compile(r"\b(?:blade|runner|rotating)\d*\b")
 
 
@@ -45,8 +45,8 @@ def unit_in(name: str) -> str | None:
         text = found[1].strip()
         return text if fold(text) in _SUFFIXES or (0 < len(text) <= 5 and not text.isdigit()) else None
     parts = words(name)
-    ends = ("".join(parts[-count:]) for count in (2, 1) if len(parts) > count)
-    return next((_SUFFIXES[end] for end in ends if end in _SUFFIXES), None)
+    ratio = _SUFFIXES.get("".join(parts[-2:]), "") if len(parts) > 2 else ""
+    return ratio if "/" in ratio else _SUFFIXES.get(parts[-1]) if len(parts) > 1 else None
 
 
 def seconds_in(unit: str | None) -> float | None:
@@ -73,8 +73,8 @@ def is_time(name: str, unit: str | None = None) -> bool:
         if any(map(_TIME.fullmatch, stem)) or "".join(stem) in ("t", "timestamp") or fold(name) == "seconds":
             return True
     stated = unit or unit_in(name)
-    if fold(name)[:1] == "t" and parts[0] == "t":
-        return len(parts) == 1 and not stated
+    if parts[:1] == ("t",) or fold(stated or "") in _SUFFIXES:
+        return parts == ("t",) and not stated
     timed = any(one.column.name in ("time", "date") for one in match("logs", name))
     return timed or bool(_TIME.fullmatch(fold(name).rstrip("0123456789")))
 

@@ -1,5 +1,6 @@
 """A recording as a table: delimited text or a workbook's sheet."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -115,6 +116,9 @@ def read_table(sheet: Sheet, source: Source, recording: Recording) -> None:
     clocks = _time_columns(header, kinds)
     times = [] if source.rate_hz else clocks
     if not times and not source.rate_hz:
+        for at in (at for at, name in enumerate(names) if is_time(name, units[at]) and header.cells(at)):
+            reason = f'"{header.cells(at)[0]}" is not a time. Give plain seconds, or a time of day with its fraction.'
+            raise Refusal(reason, row=header.data[0].row, column=names[at])
         raise Refusal(
             "No column gives the time. Name it time_s; or in a [[source]], give rate_hz, or time_s under "
             "[source.columns]."
@@ -198,9 +202,10 @@ def _seconds(columns: Columns, header: Header, at: int, kind: str, recording: Re
         values = values * factor
     else:
         step = np.ptp(values[known]) / np.count_nonzero(known)
-        if values[known][0] > 100 * UNIX_S or 0 < step < SHORTEST_STEP_S:
+        other_unit = fold(header.units[at] or "") or re.search(r"[(\[]\s*[^\W\d]", name)
+        if other_unit or values[known][0] > 100 * UNIX_S or 0 < step < SHORTEST_STEP_S:
             raise Refusal(
-                "The time has no unit, and cannot be in seconds. Put the unit in its header, as in time_ms.",
+                "The time does not seem to be in seconds. Put its unit in the header: s, ms, µs, min or h.",
                 column=name,
             )
         recording.notes.append(f'Column "{name}" gives no unit, and was read as seconds.')

@@ -7,7 +7,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import duckdb
@@ -63,13 +62,12 @@ def write(file, form):
 
 
 def run(folder):
-    """Seconds, and the peak resident memory in MB."""
-    began = time.perf_counter()
+    """CPU seconds, and the peak resident memory in MB."""
     command = [Path(sys.executable).with_name("tailrace"), "run", "--workspace", folder]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     assert status == 0, "the run failed"
-    return time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
 
 
 def measure(form):
@@ -89,8 +87,8 @@ def measure(form):
             found = connection.execute("SELECT source, round(amplitude, 1) FROM pulsations").fetchall()
         assert found == [("blade_passing", 1)] * CHANNELS, found
         print(
-            f"{form}: {file.stat().st_size / 1e6:.0f} MB file, {seconds:.1f} s, {peak_mb:.0f} MB; "
-            f"the next night {later:.1f} s, {later_mb:.0f} MB"
+            f"{form}: {file.stat().st_size / 1e6:.0f} MB file, {seconds:.1f} CPU s, {peak_mb:.0f} MB; "
+            f"the next night {later:.1f} CPU s, {later_mb:.0f} MB"
         )
     return peak_mb
 

@@ -91,6 +91,15 @@ def test_channels_of_one_table_keep_their_own_rates(read, content):
     assert samples(read(content)) == {"fast": (None, [0, 1, 2], [1, 2, 3]), "slow": (None, [0, 2], [7, 8])}
 
 
+def test_a_channel_is_not_taken_for_the_time_nor_a_letter_for_a_unit(read):
+    channels = read("time_s,TS (MPa),T,draft_p_a\n0,1,2,3\n1,4,5,6\n").channels
+    assert [(one.name, one.unit) for one in channels] == [
+        ("TS (MPa)", "MPa"),
+        ("T", None),
+        ("draft_p_a", None),
+    ]
+
+
 def test_a_bad_cell_costs_that_cell_and_a_bad_time_its_row(read):
     recording = read("time_s,a,b\n0,1,5\n1,oops,6\nlater,3,7\n3,4,8\n4,5,9\n4,6,9\n")
     assert samples(recording) == {"a": (None, [0, 3, 4], [1, 4, 6]), "b": (None, [0, 1, 3, 4], [5, 6, 8, 9])}
@@ -125,12 +134,14 @@ def counting(times):
     ("content", "cause"),
     [
         ("a,b\n1,2\n3,4\n", "No column gives the time"),
+        ("time_s,a,b\n0 s,1,2\n1 s,3,4\n", '"0 s" is not a time'),
         ("time_s,a\n", "No table of samples"),
         ("time_s\n0\n1\n", "No column of numbers"),
         ("time_s,a\n0,\n1,\n", "No channel has a sample"),
         ("time_s;a\n0;1,234\n1;2,345\n", "could be 1.234 or 1234"),
         ("time_s,a\n0,0,1,5\n0,1,2,5\n", "more cells than the header"),
-        ("time,a\n1740000000000,1\n1740000000001,2\n", "cannot be in seconds"),
+        ("time,a\n1740000000000,1\n1740000000001,2\n", "to be in seconds"),
+        ("Time [samples],a\n0,1\n1,2\n", "to be in seconds"),
         (counting(np.arange(400) // 50), "more decimals"),
         (counting(np.tile(np.arange(200), 2)), "goes back from 199 s to 0 s"),
         (counting(np.append(np.arange(200), np.arange(200) + 0.5)), "goes back"),
