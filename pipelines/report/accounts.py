@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from html import escape
 
 import duckdb
-from markupsafe import Markup
 
 from pipelines.report import reading, wording
 from pipelines.report.reading import Row, Scope
@@ -24,7 +24,7 @@ class Amount:
     def __html__(self) -> str:
         if self.exact is None:
             return f'<span class="unknown">{wording.UNKNOWN}</span>'
-        return Markup('<data value="{:.10g}">{}</data>').format(self.exact, self.text)
+        return f'<data value="{self.exact:.10g}">{escape(self.text)}</data>'
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,7 @@ class Account:
 
 
 def rounding_step(size: float, low: float | None, high: float | None) -> float:
-    """The last digit's worth: the third significant one, or the second if the range is wider than six of those.
-
-    >>> rounding_step(263_339, 232_907, 277_824), rounding_step(963_000, 880_000, 1_040_000)
-    (1000.0, 10000.0)
-    """
+    """The last digit's worth: the third significant one, or the second if the range is wider than six of those."""
     if not size:
         return 1.0
     second = 10.0 ** (math.floor(math.log10(abs(size))) - 1)

@@ -37,7 +37,8 @@ def hill_chart(grid: Row | None, points: Row | None, hours: Row | None, best: Ro
     )
     contours = _contours(grid) if grid else None
     if contours:
-        plot.line(*np.asarray(_joined(contours.filled(-1, 200)[0])).T, "region")
+        outline = _joined(list(contours.filled(-1, 200)[0]))
+        plot.line(outline[:, 0], outline[:, 1], "region")
     if hours:
         _draw_hours(plot, hours)
     if contours and grid:
@@ -95,7 +96,8 @@ def _draw_contours(
             flow, head = free[np.abs(free[:, 1] - wanted_head).argmin()]
             plot.label(flow, head, f"{level:.3g}", "on")
             taken = [*taken, (flow, head)]
-    plot.line(*_joined(lines).T, "contour")
+    flows, heads = _joined(lines).T
+    plot.line(flows, heads, "contour")
 
 
 def _draw_hours(plot: Plot, cells: Row) -> None:
@@ -108,4 +110,5 @@ def _draw_hours(plot: Plot, cells: Row) -> None:
     before = (np.cumsum(hours) - hours) / hours.sum()
     shades = np.searchsorted(_HOUR_SHARES, before, side="right")
     for shade, style in enumerate(("most", "some", "few")):
-        plot.boxes(*flows[shades == shade].T, *heads[shades == shade].T, style)
+        (left, right), (bottom, top) = flows[shades == shade].T, heads[shades == shade].T
+        plot.boxes(left, right, bottom, top, style)

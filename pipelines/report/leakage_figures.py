@@ -63,5 +63,6 @@ def history(inspections: list[Row], events: list[Row], forecast: Row | None) -> 
         ends = (forecast.red_earliest_on, forecast.red_latest_on)
         plot.line([end.toordinal() if end else plot.x.high for end in ends], [RED_ABOVE_PCT] * 2, "range")
         plot.line([days[-1], red], [shares[-1], RED_ABOVE_PCT], "forecast")
+        plot.label(red, RED_ABOVE_PCT, "forecast", "above")
     plot.dots(days, shares, "large")
     return plot.svg("Leakage at each inspection")

@@ -5,7 +5,6 @@ import zlib
 from dataclasses import dataclass
 from functools import cache
 from itertools import dropwhile
-from typing import Any
 
 import duckdb
 import jinja2
@@ -16,10 +15,11 @@ from pipelines.report.accounts import Account, account, accounts
 from pipelines.report.reading import FLEET, Row, Scope
 from transforms.leakage import GREEN_BELOW_PCT, RED_ABOVE_PCT
 
-# Beyond this many characters, the units' views are compressed and the page's script unpacks one when opened.
+# Beyond this many characters, the plants' and units' views are compressed, and the script unpacks each when opened.
 PLAIN_LIMIT = 2_500_000
 MONTHS_SHOWN = 24
 YEARS_SHOWN = 7
+_THIN_YEAR = 0.2  # of the best year's coverage
 # Refused cells and rows shown for each file.
 MOST_REFUSALS = 5
 _ADJUSTABLE_BLADES = ("kaplan", "bulb")
@@ -77,15 +77,21 @@ class Subject:
         return self.account is not None and self.account.total.loss_mwh is not None
 
     @property
+    def shown_years(self) -> list[Row]:
+        """The latest years, then the total of all. Early years with few data would read as years of little loss."""
+        best = max((row.coverage for row in self.years if row.year), default=0)
+        shown = list(dropwhile(lambda row: row.year and row.coverage < _THIN_YEAR * best, self.years))
+        return shown[-YEARS_SHOWN - 1 :]
+
+    @property
     def worst_units(self) -> list[Row]:
         return sorted(self.units, key=lambda unit: (unit.light != "red", unit.light != "yellow"))
 
     @property
     def unassessed(self) -> list[str]:
-        """The causes that could apply, and of which the ledger holds nothing."""
-        possible = set(wording.CAUSES) - {
-            cause.cause for cause in (self.account.causes if self.account else [])
-        }
+        """The causes that could apply, and that are known for no unit."""
+        causes = self.account.causes if self.account else []
+        possible = set(wording.CAUSES) - {cause.cause for cause in causes if cause.units}
         if not any(unit.turbine_type in _ADJUSTABLE_BLADES for unit in self.units):
             possible.discard("off_cam")
         return [name.lower() for code, name in wording.CAUSES.items() if code in possible]
@@ -116,11 +122,6 @@ def _scopes(row: Row) -> tuple[Scope, ...]:
     return FLEET, (row.plant, None), (row.plant, row.unit_id)
 
 
-def _shown_years(years: list[Row]) -> list[Row]:
-    """The latest years from the first with a known loss, then the total of all."""
-    return list(dropwhile(lambda row: row.loss_mwh is None, years))[-YEARS_SHOWN - 1 :]
-
-
 def _subjects(connection: duckdb.DuckDBPyConnection, period: str) -> dict[Scope, Subject]:
     units: dict[Scope, list[Row]] = {FLEET: []}
     for unit in sorted(reading.rows(connection, _UNITS), key=lambda unit: wording.natural(unit.unit_id)):
@@ -144,7 +145,7 @@ def _subjects(connection: duckdb.DuckDBPyConnection, period: str) -> dict[Scope,
             changes[scope][0] if changes[scope] and period == "last_12_months" else None,
             actions.get(scope, []),
             months[scope][0] if months[scope] else None,
-            _shown_years(years[scope]),
+            years[scope],
         )
         for scope, members in units.items()
     }
@@ -164,34 +165,32 @@ def _packed(view: str) -> str:
 
 
 def render(connection: duckdb.DuckDBPyConnection) -> str:
-    period = reading.headline_period(connection)
-    subjects = _subjects(connection, period)
-    whole = subjects[FLEET]
+    fleet = reading.fleet(connection)
+    subjects = _subjects(connection, reading.headline_period(connection))
+    plants = _largest_first([subject for (plant, unit), subject in subjects.items() if plant and not unit])
+    units = _largest_first([subject for (_, unit), subject in subjects.items() if unit])
     notes = reading.rows(connection, "FROM notes ORDER BY unit_id NULLS FIRST, subject, path, message")
-    shared: dict[str, Any] = {"fleet": reading.fleet(connection), "subjects": subjects}
-    environment = _environment()
-    unit_template, unit_notes = environment.get_template("unit.html"), reading.grouped(notes)
-    views = [
-        unit_template.render(
-            shared | details,
-            unit=unit,
-            subject=subjects[unit.plant, unit.unit_id],
-            notes=unit_notes[unit.unit_id],
+    unit_notes, template = reading.grouped(notes), _environment().get_template
+
+    views = []
+    for plant in plants:
+        members = _largest_first([subjects[unit.plant, unit.unit_id] for unit in plant.units])
+        views.append(
+            ("plant", plant.name, template("plant.html").render(fleet=fleet, plant=plant, units=members))
         )
-        for unit, details in zip(whole.units, unit_view.details(connection, whole.units), strict=True)
-    ]
-    units = _largest_first([s for (_, unit), s in subjects.items() if unit])
-    plant_units: dict[str, list[Subject]] = {}
-    for subject in units:
-        plant_units.setdefault(subject.units[0].plant, []).append(subject)
-    packed = sum(map(len, views)) > PLAIN_LIMIT
-    return environment.get_template("page.html").render(
-        shared,
-        whole=whole,
-        plants=_largest_first([s for (plant, unit), s in subjects.items() if plant and not unit]),
+    for unit, details in zip(
+        units, unit_view.details(connection, [unit.name for unit in units]), strict=True
+    ):
+        view = template("unit.html").render(details, fleet=fleet, subject=unit, notes=unit_notes[unit.name])
+        views.append(("unit", unit.name, view))
+    packed = sum(len(view) for _, _, view in views) > PLAIN_LIMIT
+
+    return template("page.html").render(
+        fleet=fleet,
+        whole=subjects[FLEET],
+        plants=plants,
         units=units,
-        plant_units=plant_units,
-        unit_views=zip(whole.units, map(_packed if packed else Markup, views), strict=True),
+        views=[(kind, name, _packed(view) if packed else Markup(view)) for kind, name, view in views],
         packed=packed,
         notes=notes,
         file_counts=dict(connection.execute("SELECT status, count(*) FROM files GROUP BY status").fetchall()),

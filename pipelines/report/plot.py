@@ -7,9 +7,10 @@ The look of each `style` is a class in page.css.
 import math
 from dataclasses import dataclass
 from datetime import date
+from html import escape
 
 import numpy as np
-from markupsafe import Markup, escape
+from markupsafe import Markup
 from numpy.typing import ArrayLike, NDArray
 
 from pipelines.report import wording
@@ -69,7 +70,7 @@ class Plot:
         self._path("".join(grid), "grid")
 
     def _points(self, xs: ArrayLike, ys: ArrayLike) -> NDArray[np.float64]:
-        return np.rint(_SIDE * np.column_stack([self.x.share(xs), 1 - self.y.share(ys)]))
+        return np.rint(_SIDE * np.array([self.x.share(xs), 1 - self.y.share(ys)])).T
 
     def _path(self, commands: str, style: str) -> None:
         if commands:
@@ -78,16 +79,14 @@ class Plot:
     def line(self, xs: ArrayLike, ys: ArrayLike, style: str) -> None:
         """A line, broken at each missing value."""
         points = self._points(xs, ys)
-        known = np.isfinite(points).all(axis=1)
+        known = np.isfinite(points.sum(axis=1))
         joined = (known & np.append(False, known[:-1]))[known]
-        moves = np.where(joined, "l", "m").tolist()
-        steps = _steps(points[known])
-        self._path("".join([f"{move}{x} {y}" for move, (x, y) in zip(moves, steps, strict=True)]), style)
+        self._path("".join(np.where(joined, "l%d %d", "m%d %d").tolist()) % _steps(points[known]), style)
 
     def dots(self, xs: ArrayLike, ys: ArrayLike, style: str) -> None:
         points = self._points(xs, ys)
         steps = _steps(points[np.isfinite(points).all(axis=1)])
-        self._path("".join([f"m{x} {y}h0" for x, y in steps]), f"dots {style}")
+        self._path("m%d %dh0" * (len(steps) // 2) % steps, f"dots {style}")
 
     def boxes(self, left: ArrayLike, right: ArrayLike, bottom: ArrayLike, top: ArrayLike, style: str) -> None:
         corners = np.hstack([self._points(left, bottom), self._points(right, top)])
@@ -95,10 +94,10 @@ class Plot:
         self._path("".join([f"M{x0} {y0}H{x1}V{y1}H{x0}z" for x0, y0, x1, y1 in known if y0 != y1]), style)
 
     def level(self, y: float, style: str) -> None:
-        self.line([self.x.low, self.x.high], [y, y], style)
+        self._path(f"M0 {_SIDE * (1 - self.y.share(y)[0]):.0f}h{_SIDE}", style)
 
     def moment(self, x: float, style: str) -> None:
-        self.line([x, x], [self.y.low, self.y.high], style)
+        self._path(f"M{_SIDE * self.x.share(x)[0]:.0f} 0v{_SIDE}", style)
 
     def label(self, x: float, y: float, text: str, style: str) -> None:
         self._texts.append(self._text(x, y, text, style))
@@ -122,8 +121,8 @@ class Plot:
         )
 
 
-def _steps(points: NDArray[np.float64]) -> list[list[int]]:
+def _steps(points: NDArray[np.float64]) -> tuple[int, ...]:
     """Each point relative to the one before, which is shorter to write."""
     whole = points.astype(int)
     whole[1:] -= whole[:-1].copy()
-    return whole.tolist()
+    return tuple(whole.ravel().tolist())

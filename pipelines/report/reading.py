@@ -16,7 +16,7 @@ _COMMON_WINDOW_SHARE = 0.9
 
 
 def _row_type(connection: duckdb.DuckDBPyConnection) -> Any:
-    return namedtuple("Row", [column[0] for column in connection.description])  # type: ignore[misc]
+    return namedtuple("Row", [column[0] for column in connection.description])
 
 
 def rows(connection: duckdb.DuckDBPyConnection, sql: str) -> list[Row]:

@@ -9,6 +9,8 @@ from pipelines.report import reading, wording
 # An expression in SQL, its header, and its kind in workbook.py.
 Column = tuple[str, str, str]
 MOST_REFUSALS = 10_000
+# A longer ledger is summed by year: its months would take longer to write than the rest of the report.
+MOST_MONTHLY_ROWS = 10_000
 
 _UNKNOWN = "A blank is unknown, not zero."
 _WHO: list[Column] = [("unit_id", "Unit", "name"), ("plant", "Plant", "name")]
@@ -20,7 +22,7 @@ _LOSS: list[Column] = [
     ("loss_low_value", "Value, low estimate", "money"),
     ("loss_high_value", "Value, high estimate", "money"),
 ]
-_COVERAGE: Column = ("coverage", "Data cover", "share")
+_COVERAGE: Column = ("coverage", "Data coverage", "share")
 _TOTALS: list[Column] = [
     *_LOSS,
     ("recoverable_mwh", "Energy that maintenance can recover", "mwh"),
@@ -45,6 +47,21 @@ class Sheet:
     note: str
     columns: list[tuple[str, str]]
     rows: list[tuple]
+
+
+def _ledger(connection: duckdb.DuckDBPyConnection) -> tuple[str, list[Column], str]:
+    figures = [_CAUSE, *_LOSS, _COVERAGE, ("basis", "Basis", "label")]
+    if connection.execute("SELECT count(*) FROM losses").fetchall()[0][0] <= MOST_MONTHLY_ROWS:
+        note = f"every month's loss by unit and cause. The rows add up. {_UNKNOWN}"
+        return note, [*_WHO, ("month", "Month", "month"), *figures], "losses ORDER BY unit_id, month, cause"
+    return (
+        f"every year's loss by unit and cause; the losses mart has the months. The rows add up. {_UNKNOWN}",
+        [*_WHO, ("year", "Year", "whole"), *figures],
+        """(SELECT unit_id, plant, year(month) AS year, cause, sum(COLUMNS('^loss_.*')) AS "\\0",
+            sum(coverage * day(last_day(month))) / dayofyear(make_date(year, 12, 31)) AS coverage,
+            list_aggregate(list_sort(list_distinct(flatten(list(split(basis, '; '))))), 'string_agg', '; ') AS basis
+        FROM losses GROUP BY unit_id, plant, year, cause) ORDER BY unit_id, year, cause""",
+    )
 
 
 def sheets(connection: duckdb.DuckDBPyConnection) -> list[Sheet]:
@@ -114,7 +131,7 @@ def sheets(connection: duckdb.DuckDBPyConnection) -> list[Sheet]:
         ),
         sheet(
             "Years",
-            f"the fleet, then each plant. Compare only years with a like data cover. {_UNKNOWN}",
+            f"the fleet, then each plant. Compare only years with a like coverage. {_UNKNOWN}",
             [
                 ("coalesce(plant, 'Whole fleet')", "Plant", "name"),
                 ("year", "Year (blank for all)", "whole"),
@@ -122,12 +139,7 @@ def sheets(connection: duckdb.DuckDBPyConnection) -> list[Sheet]:
             ],
             "loss_totals WHERE period IN ('year', 'all') AND level <> 'unit' ORDER BY plant NULLS FIRST, year",
         ),
-        sheet(
-            "Ledger",
-            f"every month's loss by unit and cause. The rows add up. {_UNKNOWN}",
-            [*_WHO, ("month", "Month", "month"), _CAUSE, *_LOSS, _COVERAGE, ("basis", "Basis", "label")],
-            "losses ORDER BY unit_id, month, cause",
-        ),
+        sheet("Ledger", *_ledger(connection)),
         sheet(
             "Inspections",
             f"leakage past the closed guide vanes. {_UNKNOWN}",

@@ -101,12 +101,12 @@ _SERIES = {
 _SINGLE = ("forecast", "annual", "best", "cavitation", "drift", "grid", "points", "hours")
 
 
-def details(connection: duckdb.DuckDBPyConnection, units: list[Row]) -> Iterator[dict[str, Any]]:
+def details(connection: duckdb.DuckDBPyConnection, units: list[str]) -> Iterator[dict[str, Any]]:
     """For each unit, its rows of each query above and the figures drawn from them."""
     found = {name: reading.grouped(reading.rows(connection, sql)) for name, sql in _ROWS.items()}
     found |= {name: reading.grouped(reading.series(connection, sql)) for name, sql in _SERIES.items()}
     for unit in units:
-        own: dict[str, Any] = {name: groups[unit.unit_id] for name, groups in found.items()}
+        own: dict[str, Any] = {name: groups[unit] for name, groups in found.items()}
         own |= {name: own[name][0] if own[name] else None for name in _SINGLE}
         yield own | _figures(own)
 

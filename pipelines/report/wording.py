@@ -101,6 +101,10 @@ def month(when: date | None) -> str:
     return f"{_MONTHS[when.month - 1]}\N{NO-BREAK SPACE}{when.year}" if when else UNKNOWN
 
 
+def year(when: date | None) -> str:
+    return str(when.year) if when else UNKNOWN
+
+
 def month_number(months: int) -> str:
     """The month that lies so many after January of year 0."""
     return month(date(months // 12, months % 12 + 1, 1))
@@ -124,9 +128,10 @@ def drift_cause(code: str, tap: int | None) -> str:
 
 def basis(bases: list[str | None]) -> str:
     """What several rows of the ledger rest on, each term once."""
-    split = [text.split("; ") for text in bases if text]
+    split = [text.split("; ") for text in sorted(filter(None, bases), reverse=True)]
     terms = dict.fromkeys([terms[0] for terms in split] + [term for terms in split for term in terms[1:]])
-    return ", ".join("months without data" if term == "no data" else term for term in terms)
+    text = ", ".join(term for term in terms if term != "no data")
+    return text.replace("measured hours, assumed hours", "measured and assumed hours")
 
 
 def place(
@@ -167,7 +172,7 @@ def natural(name: str) -> list[str]:
 
 
 _FOR_TEMPLATES: tuple[Callable[..., str], ...] = (
-    *(fixed, about, digits, plain, money, share, signed, payback, counted, month, day),
+    *(fixed, about, digits, plain, money, share, signed, payback, counted, year, month, day),
     *(words, drift_cause, basis, place, without, prose, anchor),
 )
 FILTERS = {function.__name__: function for function in _FOR_TEMPLATES}

@@ -1,0 +1,164 @@
+import base64
+import re
+import zlib
+from datetime import date
+
+import duckdb
+import polars as pl
+import pytest
+
+from pipelines import marts
+from pipelines.report import page, writing
+from tests.pipelines.report.made_marts import text, view
+from tests.pipelines.report.planted_marts import ledger, planted
+
+
+@pytest.fixture(scope="module")
+def connection():
+    return planted()
+
+
+@pytest.fixture(scope="module")
+def report(connection):
+    return page.render(connection)
+
+
+def test_the_page_opens_with_the_total_the_change_and_the_coverage(report):
+    overview = text(view(report, "overview"))
+    assert "Data up to 31 Dec 2025" in overview
+    assert (
+        "Lost in the 12 months to Dec 2025 €31,000 775 MWh of energy. Estimates run from €30,100 to €31,900."
+        in overview
+    )
+    assert "Maintenance can recover €16,600" in overview
+    assert "Change on last year 100 % more" in overview
+    # 365 and 335 days of 3 × 365.
+    assert "Data coverage 64 % Only 2 of 3 units" in overview
+
+
+def test_the_waterfall_adds_up_and_sets_dispatch_apart(report):
+    assert (
+        "Efficiency decline measured; known for 1 unit 240 MWh €9,600 "
+        "Leakage at standstill measured; known for 2 units 175 MWh €7,000 "
+        "Maintenance can recover 415 MWh €16,600 "
+        "Running off the best point measured; known for 1 unit 360 MWh €14,400 Total 775 MWh €31,000"
+    ) in text(view(report, "overview"))
+    bars = re.findall(r"margin-left:([\d.]+)%;width:([\d.]+)%", view(report, "overview"))
+    expected = [(0, 240), (240, 175), (0, 415), (415, 360), (0, 775)]
+    assert [tuple(map(float, bar)) for bar in bars] == [
+        pytest.approx((start / 7.75, width / 7.75), abs=0.06) for start, width in expected
+    ]
+
+
+def test_actions_come_by_rank_and_no_cost_is_invented(report):
+    assert (
+        "1 Reseal A1, Alder Seen on 1 Aug 2025. €4,800 €12,000 2.5 years "
+        "2 Inspect A1, Alder Seen on 1 Aug 2025. €9,600 not given – 3 Reseal A2"
+    ) in text(view(report, "actions"))
+
+
+def test_what_has_no_data_reads_as_unknown(report):
+    assert "Birch not updated unknown unknown 0 %" in text(view(report, "plants"))
+    assert "The loss is unknown" in text(view(report, "unit-B1"))
+    second = view(report, "unit-A2")
+    # June 2025 is the 18th of 24 bars.
+    assert re.findall(r'x="([\d.]+)%"[^>]*>\?<', second) == [f"{100 * 17.6 / 24.2:.1f}"]
+    assert "Not included, for lack of data: efficiency decline, running off the best point." in text(second)
+
+
+def test_stale_plants_silent_units_refusals_and_notes_show(report):
+    overview, data = text(view(report, "overview")), text(view(report, "data"))
+    for warning in ("Not updated: Birch.", "Logs have stopped: A2.", "1 file could not be used", "1 note on"):
+        assert warning in overview
+    for detail in (
+        "The disk is full.",
+        "logs/B1/b.xlsx Refused Corrupt.",
+        "row 9, column vane: “x”. No number.",
+    ):
+        assert detail in data
+    assert "Add runner_diameter_m." in data
+    assert "They end on 20 Dec 2025. Later losses are unknown." in text(view(report, "unit-A2"))
+    assert "Add runner_diameter_m." in text(view(report, "unit-A2"))
+
+
+def test_traffic_lights_are_also_words(report):
+    assert re.findall(r"% (Red|Yellow|Green|Unknown)", text(view(report, "units"))) == [
+        "Red",
+        "Yellow",
+        "Unknown",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("unit", "sentence"),
+    [
+        ("A1", "leaked 900 l/s, or 0.90 % of rated flow"),
+        ("A1", "1 0.50 – – – – – – 200.0 2 2 – – – – – – – 400.0 3"),
+        ("A1", "The best point is 94.5 % efficiency, at 100 m³/s, 40.0 m and 37.0 MW."),
+        ("A1", "Its size is now −2.0 % (95 % interval: −2.2 % to −1.8 %)."),
+        ("A1", "1 Jul 2024 Taps flushed: Air bled off 1 Jan 2025 Efficiency has fallen: a step of −2.0 %, still open."),
+        ("A1", "Part load 450 h Starts 200"),
+        ("A1", "at least 0.0020 a year, where 1 is failure."),
+        ("A1", "No recording covers 0 % of the hours and 100 % of the starts"),
+        ("A1", "12 kPa at 0.560 Hz: vortex rope 3.0 kPa at 6.00 Hz: blade passing"),
+        ("A1", "gives a flow of 98.7 m³/s"),
+        ("A1", "The band is ±7.5 %"),
+        ("A2", "turn red around Mar 2027 (between Sep 2026 and Jan 2028)."),
+    ],
+)  # fmt: skip
+def test_a_units_view_gives_its_evidence(report, unit, sentence):
+    assert sentence in text(view(report, f"unit-{unit}"))
+
+
+def test_only_a_simulated_fleet_says_so(report):
+    assert "Simulated data." in report
+    real = planted(fleet=pl.DataFrame({"simulated": [False], "as_of": date(2025, 12, 31), "silent_days": 3}))
+    assert "imulated" not in page.render(real)
+    assert "As of 31 Dec 2025." in text(page.render(real))
+
+
+def test_without_a_price_the_report_leads_with_energy():
+    overview = text(view(page.render(planted(losses=ledger(price=None))), "overview"))
+    assert "to Dec 2025 775 MWh No price is known" in overview
+    assert "Maintenance can recover 415 MWh" in overview
+
+
+def test_a_negative_price_gives_a_negative_value():
+    assert "to Dec 2025 −€31,000 775 MWh" in text(view(page.render(planted(losses=ledger(-40))), "overview"))
+
+
+def test_units_whose_data_end_years_apart_each_count_with_their_own_last_year():
+    earlier = pl.when(unit_id="A2").then(pl.col("month").dt.offset_by("-5y")).otherwise("month")
+    overview = text(view(page.render(planted(losses=ledger().with_columns(month=earlier))), "overview"))
+    assert "Lost in each unit’s latest 12 months of data €31,000" in overview
+    assert "Change on last year unknown" in overview
+
+
+def test_every_link_leads_to_a_view_and_none_leaves_the_file(report):
+    targets = set(re.findall(r'(?:href|src)="([^"]*)"', report)) - {"data:,"}
+    assert targets == {f"#{name}" for name in re.findall(r'class="view" id="([^"]*)"', report)}
+    assert not re.search(r"https?:|url\(|@import", report)
+
+
+def test_a_packed_view_holds_the_same_as_a_plain_one(connection, report, monkeypatch):
+    monkeypatch.setattr(page, "PLAIN_LIMIT", 0)
+    packed = re.search(r'id="unit-A1" data-packed="([^"]*)"', page.render(connection))[1]
+    assert f'id="unit-A1">{zlib.decompress(base64.b64decode(packed)).decode()}</section>' in report
+
+
+def test_the_same_marts_give_the_same_bytes(connection, tmp_path):
+    written = []
+    for source in (connection, planted()):
+        writing.write(source, tmp_path)
+        written.append({file.name: file.read_bytes() for file in tmp_path.iterdir()})
+    assert written[0] == written[1]
+    assert written[0].keys() == {"report.html", "report.xlsx"}
+
+
+def test_empty_marts_give_a_report_without_a_figure(tmp_path):
+    with duckdb.connect() as connection:
+        marts.build(connection, {})
+        writing.write(connection, tmp_path)
+    overview = text(view((tmp_path / "report.html").read_text("utf-8"), "overview"))
+    assert "0 units in 0 plants" in overview
+    assert "The loss is unknown" in overview
