@@ -1,12 +1,12 @@
--- Spells in which a logged channel was frozen or dead. They are left out of drift and calibrated flow;
+-- Spells in which a logged channel was frozen, dead or missing. They are left out of drift and calibrated flow;
 -- their hours and energy still count.
 CREATE TABLE channel_flags (
     unit_id VARCHAR,
     channel VARCHAR, -- The log's column, such as wk1_kpa.
-    flag VARCHAR, -- frozen: one value while the load changed. dead: no signal while the unit ran.
+    flag VARCHAR, -- frozen: one value while the load changed. dead: near 0, or not following the load. missing: no longer logged.
     first_day DATE, -- The local day on which the spell began.
     last_day DATE, -- Its last local day.
-    running_hours DOUBLE, -- Running hours in the spell.
+    running_hours DOUBLE, -- Running hours in the spell; null where power is missing.
     ongoing BOOLEAN -- Whether it lasts to the unit's last running hour.
 );
 

@@ -1,5 +1,5 @@
 -- Each unit's daily power index: power over the unit's own reference at the same gate, blade angle, head
--- and neighbours' state. For a unit without a gate signal, at the same flow instead.
+-- and neighbours' state. A unit without a gate or a head signal has none.
 CREATE TABLE power_index (
     unit_id VARCHAR,
     day DATE, -- The plant's local day.

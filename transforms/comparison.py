@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from transforms.bins import BIN_S, RUNNING_SHARE
-from transforms.episodes import POWER
+from transforms.episodes import POWER, Episode
 from transforms.reference import Cells, Points, reduce, rough_fit
 from transforms.steady import LEAST_GATE_PCT, TAP_CHANNELS, has
 from transforms.wander import robust_sd
@@ -16,6 +16,7 @@ NEIGHBOUR_COVER = 0.5
 # A flow meter and a power meter each have noise of their own. Flows that follow power more closely than
 # this, from one sample to the next, were probably computed from it, or it from them.
 TIED_PCT = 0.15
+CAM_DAYS = 30  # the blade angles of so many days on either side of a step are compared
 HEAD_RANGE_PCT = 60.0  # a head further than this from the usual one is a sensor's fault
 
 
@@ -69,10 +70,14 @@ class Comparison:
     cells: dict[int, Cells]
     tied: bool  # the logged flow is a function of power and head
     points: Points
+    cam_slope: float  # degrees of blade for one percent more opening
 
 
-def compare(steady: pl.DataFrame, basis: Basis, neighbours: np.ndarray) -> Comparison | None:
-    """Signals at matched gate and head. Power stands in for either one, and then has no index of its own."""
+def compare(steady: pl.DataFrame, basis: Basis, neighbours: np.ndarray, unlogged: bool) -> Comparison | None:
+    """Signals at matched gate and head. Power stands in for either one, and then has no index of its own.
+
+    `unlogged` says that there are further neighbours, whose state is unknown.
+    """
     if basis.gate + basis.head + basis.power < 2:
         return None
     power = _centred(_percent(steady["power_mw"])) if basis.power else np.zeros(len(steady))
@@ -88,19 +93,22 @@ def compare(steady: pl.DataFrame, basis: Basis, neighbours: np.ndarray) -> Compa
         head = rough_fit(load, head, power)[0].clip(-HEAD_RANGE_PCT, HEAD_RANGE_PCT) / 1.5
 
     day, hours = steady["day"].to_physical().to_numpy(), steady["hours"].to_numpy()
-    points = Points(day, hours, load, head, _off_cam(steady, load, head), neighbours[usable])
+    off_cam, cam_slope = _off_cam(steady, load, head)
+    points = Points(day, hours, load, head, off_cam, neighbours[usable])
     values = {tap: _percent(steady[f"wk{tap}_root_pa" if tap else "flow_m3s"]) for tap in basis.taps}
     values = {tap: np.where(_held_over(value, load), np.nan, value) for tap, value in values.items()}
     if basis.gate and basis.head and basis.power:
         values[POWER] = np.where(_held_over(power, load), np.nan, power)
-    signals = {name: reduce(points, value, 1.5 if name == POWER else 0.5) for name, value in values.items()}
+    signals = {
+        name: reduce(points, value, 1.5 if name == POWER else 0.5, unlogged) for name, value in values.items()
+    }
 
     tied = False
     if 0 in values and POWER not in values and basis.power and (known := np.isfinite(values[0])).sum() > 12:
         steps = np.diff(rough_fit(load[known], head[known], values[0][known])[0])
         samples = max(BIN_S / float(np.median(steady["interval_s"].to_numpy()).clip(1)), 1)
         tied = robust_sd(steps) * np.sqrt(samples / 2) < TIED_PCT
-    return Comparison({name: signal for name, signal in signals.items() if signal}, tied, points)
+    return Comparison({name: signal for name, signal in signals.items() if signal}, tied, points, cam_slope)
 
 
 def _held_over(value: np.ndarray, load: np.ndarray) -> np.ndarray:
@@ -109,19 +117,26 @@ def _held_over(value: np.ndarray, load: np.ndarray) -> np.ndarray:
     return np.abs(load - load[sampled]) > 2
 
 
-def _off_cam(steady: pl.DataFrame, load: np.ndarray, head: np.ndarray) -> np.ndarray:
+def _off_cam(steady: pl.DataFrame, load: np.ndarray, head: np.ndarray) -> tuple[np.ndarray, float]:
     """The cam makes blade angle a function of gate and head, so only the departure from it says anything."""
-    off_cam = np.zeros(len(load))
+    off_cam, slope = np.zeros(len(load)), 0.0
     if has(steady, "blade_deg"):
         blade = steady["blade_deg"].to_numpy()
         if (known := np.isfinite(blade)).sum() > 12:
             off_cam[known] = _centred(rough_fit(load[known], head[known], blade[known])[0])
-    return off_cam
+            opening = 100 * np.log(load[known])
+            slope = float(np.cov(opening, blade[known])[0, 1] / max(opening.var(), 1))
+    return off_cam, slope
 
 
-def blade_shift(points: Points, onset: int, ended_on: int | None) -> float:
-    """How far the blades stood from their earlier angles at the same gate and head, late in an episode."""
-    end = min(ended_on or np.inf, points.day[-1] + 1)
-    before = points.off_cam[(points.day < max(onset, points.day[0] + 30)) & (points.day >= onset - 90)]
-    late = points.off_cam[(points.day >= max(onset, end - 90)) & (points.day < end)]
-    return float(np.mean(late) - np.mean(before)) if len(before) and len(late) else 0.0
+def blade_shift(points: Points, episode: Episode) -> float:
+    """How far the blades moved with an episode, at the same gate and head; 0 if the surface allows for it."""
+    if not points.off_cam.any() or points.blades_stray:
+        return 0.0
+    days = episode.onset + np.arange(len(episode.size))
+    if episode.shape == "step":
+        points = points.take(
+            np.abs(points.day - episode.onset) <= max(CAM_DAYS, 2 * np.diff(points.day).max())
+        )
+    course = np.interp(points.day, days, episode.size / episode.size[-1], left=0, right=0)
+    return float(rough_fit(points.load, points.head, points.off_cam, course[:, None])[1][0])

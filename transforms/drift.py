@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 import polars as pl
@@ -9,8 +10,8 @@ import polars as pl
 from transforms.changes import Change, Fit, find_changes
 from transforms.comparison import Basis, Comparison, basis_of, blade_shift, compare, neighbour_load
 from transforms.episodes import LEAST_DRIFT_PCT, LEAST_WANDERS, POWER, Episode, Explanation
-from transforms.steady import TAP_CHANNELS, Flag, has, loaded_bins, without_faults
-from transforms.zero_offset import Offset, zero_offsets
+from transforms.steady import TAP_CHANNELS, Flag, has, loaded_bins, stopped_channels, without_faults
+from transforms.zero_offset import Offset, rated_dp, standstill_days, zero_offsets
 
 LEAST_DAYS = 30  # with an index, before any call: fewer cannot tell a drift from the wander
 RECENT_DAYS = 90
@@ -21,6 +22,7 @@ MAY_TOUCH = ("sensor_replaced", "seals_replaced")
 EVENT_SLACK_DAYS = 5
 NEIGHBOUR_PCT = 3.0  # what a neighbour's running does to K, in the Winter-Kennedy thesis
 CAM_SHIFT_DEG = 0.5
+UNDONE = 0.3  # a repair leaves less than this share of a drift
 # Faults from this size on may vary with the load, and so many of them in one signal.
 BENDING_PCT, MOST_BENDING = 0.5, 4
 
@@ -56,6 +58,7 @@ class Findings:
     last_day: int
     steady: pl.DataFrame  # the steady bins, with frozen and dead spells blanked
     flags: list[Flag]
+    shows_running: bool
     indices: list[Index] = field(default_factory=list)
     episodes: list[Episode] = field(default_factory=list)
     offsets: list[Offset] = field(default_factory=list)
@@ -75,9 +78,11 @@ def examine(logs: Logs) -> Findings:
     sampled = logs.bins.filter(pl.col("last_sample").is_not_null())["day"].to_physical()
     last_day = int(sampled[-1])
     loaded, flags = without_faults(loaded_bins(logs.bins, logs.rated_power_mw))
+    stopped = stopped_channels(logs.bins, loaded)
+    flags = [replace(f, ongoing=f.ongoing and all(f.channel != s.channel for s in stopped)) for f in flags]
     steady = loaded.filter("steady")
     events = sorted(event for event in logs.events if event[0] <= last_day)
-    found = Findings(last_day, steady, flags)
+    found = Findings(last_day, steady, flags + stopped, bool({"power_mw", "gate_pct"} & {*logs.bins.columns}))
 
     day = pl.col("day").to_physical()
     rebuilds = sorted({when for when, kind in events if kind in NEW_SURFACE})
@@ -87,9 +92,11 @@ def examine(logs: Logs) -> Findings:
     found.recent_hours = float(steady.filter(day > last_day - RECENT_DAYS)["hours"].sum())
 
     breaks = sorted({when for when, kind in events if kind in NEW_SURFACE + NEW_TAP_LEVELS})
-    for tap, channel in TAP_CHANNELS.items():
-        if has(steady, channel):
-            found.offsets += zero_offsets(logs.bins, steady, tap, logs.rated_kpa.get(tap), breaks, last_day)
+    taps = {tap: channel for tap, channel in TAP_CHANNELS.items() if has(steady, channel)}
+    still = standstill_days(logs.bins, list(taps.values()))
+    for tap in taps:
+        rated_kpa = rated_dp(steady, tap, logs.rated_power_mw, logs.rated_kpa.get(tap))
+        found.offsets += zero_offsets(still, steady, tap, rated_kpa, breaks, last_day)
     _blame_offsets(found)
     return found
 
@@ -104,7 +111,8 @@ def _examine_spell(
     recent = steady["day"].to_physical().to_numpy() >= end - RECENT_DAYS
     found.patchy = [name for name, load in known.items() if np.isnan(load[recent]).sum() > 0.3 * recent.sum()]
     found.basis, found.current = basis_of(steady), {}
-    comparison = compare(steady, found.basis, np.reshape([*known.values()], (len(known), len(steady))).T)
+    neighbours = np.reshape([*known.values()], (len(known), len(steady))).T
+    comparison = compare(steady, found.basis, neighbours, bool(found.unlogged))
     found.tied = bool(comparison and comparison.tied)
     if not comparison or not (explanation := _explain(comparison, events)):
         return
@@ -143,6 +151,7 @@ def _explain(comparison: Comparison, events: list[tuple[int, str]]) -> Explanati
                 if kind in MAY_TOUCH
                 and (np.abs(steps - np.searchsorted(signal.day, day)) <= EVENT_SLACK_DAYS).any()
             ]
+            touched += _repairs(explanation, at)
             cells = comparison.cells[name]
             if (faults := _large_faults(explanation, at, cells.day)) or touched:
                 again[name] = cells.signal(faults).broken_at(breaks[name] + touched)
@@ -150,6 +159,25 @@ def _explain(comparison: Comparison, events: list[tuple[int, str]]) -> Explanati
             break
         signals |= again
     return explanation
+
+
+def _repairs(explanation: Explanation, at: int) -> list[int]:
+    """The days of steps that undo a trend. That is a repair without an event, and the trend ends with it."""
+    breaks, days = explanation.fit.models[at].signal.breaks, list[int]()
+    changes = [
+        *compress(
+            zip(explanation.fit.changes, explanation.sizes[:, at], strict=True), explanation.moved[:, at]
+        )
+    ]
+    for step, size in changes:
+        start = max((day for day in (*breaks, *days) if day <= step.day), default=-np.inf)
+        earlier = [(change, own) for change, own in changes if start <= change.day < step.day]
+        drift = sum(own * change.at(np.array(step.day)) for change, own in earlier)
+        # Power may well come back above its reference, which may hold some of the decline.
+        left = min(drift + size, 0) if explanation.names[at] == POWER and drift < 0 else drift + size
+        if not step.trend and any(c.trend for c, _ in earlier) and abs(left) < UNDONE * abs(drift):
+            days.append(step.day)
+    return days
 
 
 def _large_faults(explanation: Explanation, at: int, days: np.ndarray) -> list[tuple[np.ndarray, float]]:
@@ -192,9 +220,11 @@ def _index(explanation: Explanation, at: int, judged: bool) -> Index:
 
 def _doubt(episode: Episode, comparison: Comparison, found: Findings) -> str | None:
     """What, other than a fault, may have made the episode: `cam` or `neighbour`."""
-    # A wrong gate signal moves the apparent cam too, but then flow and power move alike.
-    shift = blade_shift(comparison.points, episode.onset, episode.ended_on)
-    if episode.cause not in ("tap", "gate_or_head") and abs(shift) > CAM_SHIFT_DEG:
+    size, least = episode.size[-1], CAM_SHIFT_DEG
+    if episode.cause == "gate_or_head":
+        # A wrong gate signal moves the apparent cam too, but only by what goes with its change of flow.
+        least = np.inf if episode.by_head else max(least / 2, 2.5 * abs(comparison.cam_slope * size))
+    if episode.cause != "tap" and abs(blade_shift(comparison.points, episode)) > least:
         return "cam"
     if found.unlogged and episode.cause in ("tap", "flow_or_taps"):
         # A neighbour that matters shows in the scatter, as it runs on some days more than on others.

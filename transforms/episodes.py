@@ -17,7 +17,7 @@ HEAD_RATIO = 3.0  # power goes with head^1.5, flow with head^0.5
 # Power over flow, when they move the same way. Beyond these, no gate or head signal did it.
 SIGNAL_RATIOS = (0.25, 5.0)
 # A flow index that knows a change this many times worse than power does would only blur an efficiency.
-BLURRING = 5.0
+BLURRING = 4.0
 Z95 = 1.96
 
 Kind = tuple[str, int | None]  # a cause, with `efficiency` standing for `improvement` too, and its tap
@@ -36,6 +36,11 @@ class Episode:
     error: np.ndarray
     per_year: float
     moves: dict[int, float]  # of each signal that could show it, on the last day
+
+    @property
+    def by_head(self) -> bool:
+        """Of `gate_or_head`: whether power moved so much more than flow that the head is the suspect."""
+        return bool(self.moves.get(POWER, 0) / self.size[-1] > np.sqrt(HEAD_RATIO))
 
 
 def _patterns(names: Sequence[int]) -> list[tuple[np.ndarray, float]]:
@@ -60,7 +65,7 @@ def _patterns(names: Sequence[int]) -> list[tuple[np.ndarray, float]]:
 def _directions(fit: Fit, names: Sequence[int]) -> list[np.ndarray]:
     """For each change, the moves of the pattern that explains it best: 0 for a steady signal."""
     fits = [model.sizes(fit.changes) for model in fit.models]
-    patterns, found = _patterns(names), []
+    patterns, found = _patterns(names), list[np.ndarray]()
     for at in range(len(fit.changes)):
         size = np.array([sizes[at] for sizes, _ in fits])
         error = np.sqrt([covariance[at, at] for _, covariance in fits])
@@ -91,7 +96,7 @@ def _kinds(moves: np.ndarray, error: np.ndarray, names: Sequence[int]) -> dict[K
             return {("gate_or_head", None): mean_flow}
         return {("efficiency", None): power - mean_flow}
     unit = np.eye(len(names))
-    kinds: dict[Kind, np.ndarray] = {("tap", names[at]): unit[at] for at in np.flatnonzero(moved)}
+    kinds: dict[Kind, np.ndarray] = {("tap", names[int(at)]): unit[at] for at in np.flatnonzero(moved)}
     if moves[power].any():
         sound = flows & ~moved & (error < BLURRING * (error @ power))
         kinds["efficiency", None] = power - sound / max(sound.sum(), 1)
@@ -177,21 +182,21 @@ class Explanation:
         state = np.sign(size) * matters
         edges = np.flatnonzero(np.diff(state, prepend=0, append=0))
 
-        episodes, free_from = [], 0
+        episodes, free_from = list[Episode](), 0
         for start, stop in pairwise(edges):
             if not state[start]:
                 continue
             cause = max(change for change in changes.values() if change.day <= first + start)
             begin, last = max(cause.day - first, free_from), days[stop - 1 : stop]
             active = [at for at, change in changes.items() if change.day <= last[0]]
-            moves = sum(self.sizes[at] * self.moved[at] * changes[at].at(last) for at in active)
+            moves = np.sum([self.sizes[at] * self.moved[at] * changes[at].at(last) for at in active], 0)
             per_year = sum(self.sizes[at] @ weights[at] for at in active if changes[at].trend)
             onset = first + int(begin)
-            if not cause.trend and begin > free_from - 1 and onset == cause.day:
+            if not cause.trend and onset == cause.day:
                 onset = max(self._middle_of_gap(cause.day, used), first + free_from if episodes else 0)
             lead_in = np.full(first + begin - onset, begin)
             span = np.concatenate([lead_in, np.arange(begin, stop)])
-            seen = self.seen[active].any(0)
+            seen = np.atleast_1d(self.seen[active].any(0))
             episodes.append(
                 Episode(
                     cause="improvement" if kind[0] == "efficiency" and state[start] > 0 else kind[0],

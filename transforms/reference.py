@@ -17,6 +17,8 @@ from transforms.wander import robust_sd
 CELL_PCT = 2.5  # bins of one day within this much load are averaged, which costs under 0.02 % in curvature
 SAME_LOAD_PCT = 3.0
 KNOT_PCT = 5.0
+STRAYING_DEG = 0.3
+SEASON_DAYS = 5  # changes of head that are slower than this are seasonal
 LEAST_DAY_HOURS = 1.0
 LEAST_CELL_DAYS = 4  # a load seen on fewer days has nothing to be compared with
 OUTLIER_SDS = 5.0
@@ -37,6 +39,13 @@ class Points:
     head: np.ndarray  # 100·ln(head / usual head)
     off_cam: np.ndarray  # blade angle less the unit's usual one at that load and head, in degrees
     neighbours: np.ndarray  # a column each: power as a share of rated, 0 at rest, NaN if unknown
+
+    @property
+    def blades_stray(self) -> bool:
+        """Whether the blades leave their cam by more than a sensor's noise, so that their effect can be seen."""
+        day = self.day - self.day[0]
+        usual = np.bincount(day, self.off_cam) / np.maximum(np.bincount(day), 1)
+        return robust_sd(self.off_cam - usual[day]) > STRAYING_DEG
 
     def take(self, rows: np.ndarray) -> "Points":
         return Points(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -170,7 +179,7 @@ def _as_beside(load: np.ndarray) -> np.ndarray:
     return np.where(count > 0, (beside * near).sum(0) / np.maximum(count, 1), load)
 
 
-def reduce(points: Points, value: np.ndarray, head_exponent: float) -> Cells | None:
+def reduce(points: Points, value: np.ndarray, head_exponent: float, unlogged: bool) -> Cells | None:
     """A signal's cells, or None on a single day. Similarity gives the `head_exponent` to start from."""
     known = np.isfinite(value)
     if known.sum() < 12:
@@ -211,10 +220,17 @@ def reduce(points: Points, value: np.ndarray, head_exponent: float) -> Cells | N
         return sure, values - sure
 
     h, head_rest = split(mean(points.head) / 10)
-    for on, extra in zip(terms[3::3], terms[4::3], strict=True):
-        terms += [(on[0] * g, 1.0), (on[0] * g**2, 0.5), (on[0] * h, 0.3), (extra[0] * g, 1.0)]
+    for (on, _), (extra, _) in zip(terms[3::3], terms[4::3], strict=True):
+        terms += [(on * g, 1.0), (on * g**2, 0.5), (on * h, 0.3), (extra * g, 1.0)]
     terms = [(h, 3.0), (h**2, 1.0), (h**3, 0.3), (h * g, 2.0), (h * g**2, 1.0), (h**2 * g, 0.5), *terms]
     terms += [(head_rest, 20.0), (head_rest * g, 2.0)]
+    # A neighbour whose state is unknown moves the tailwater and K at once. That says nothing of the seasons.
+    season = np.exp(-0.5 * (np.arange(-3 * SEASON_DAYS, 3 * SEASON_DAYS + 1) / SEASON_DAYS) ** 2)
+    at = (days - days[0])[day]
+    total, weight = (
+        np.convolve(np.bincount(at, v), season)[at + 3 * SEASON_DAYS] for v in (h * count, count)
+    )
+    terms += [(h - total / weight, 30.0 if unlogged else 0.3)]
     # Backlash and noise in the gate's signal make the slope within days a little unlike that between days.
     terms += [(dispatch[1], 0.4), (dispatch[2], 0.3)]
     # At a setpoint the gate varies only by its noise, which would flatten any shape that is free to follow.
@@ -226,6 +242,7 @@ def reduce(points: Points, value: np.ndarray, head_exponent: float) -> Cells | N
     terms += [(bump[place] * h, 0.5) for bump in _bumps(usual, 3 * KNOT_PCT)]
     if points.off_cam.any():
         blade, blade_rest = split(mean(points.off_cam))
-        terms += [(blade, 0.15), (blade_rest, 3.0), (blade * g, 0.1), (mean(points.off_cam**2), 0.05)]
+        terms += [(blade, 0.15), (blade_rest + points.blades_stray * blade, 3.0)]
+        terms += [(blade * g, 0.1), (mean(points.off_cam**2), 0.05)]
     bends = [(g, 0.5), (g**2, 0.3), (g**3, 0.1), (h, 0.05)]
     return Cells(days[day], count, np.bincount(cell, points.hours), mean(value), terms, bends)

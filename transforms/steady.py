@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,7 @@ from transforms.bins import BIN_S, GAP_INTERVALS, SECOND, with_head
 
 TAP_CHANNELS = {tap: f"wk{tap}_kpa" for tap in (1, 2, 3, 4)}
 FLOW_CHANNELS = (*TAP_CHANNELS.values(), "flow_m3s")
+CHANNELS = ("power_mw", "gate_pct", "head_m", *FLOW_CHANNELS)
 LEAST_POWER_SHARE = 0.1  # of rated power; below it dp is too small to read
 LEAST_GATE_PCT = 12.0
 # A bin is unsteady if its load varies by more than this share, and by three times what is usual for the unit.
@@ -22,6 +24,9 @@ FROZEN_LOAD_RANGE = dict.fromkeys(FLOW_CHANNELS, 0.08) | {"gate_pct": 0.25, "pow
 FROZEN_AFTER_H = dict.fromkeys((*FLOW_CHANNELS, "power_mw"), 48.0) | {"head_m": 168.0}
 DEAD_SHARE = 0.03  # of the channel's usual high reading
 DEAD_KPA = 0.01
+# A flow signal is dead if it moves by less than this share of what the load does, where that varies this much.
+DEAF_RESPONSE, DEAF_LOAD_SD = 0.15, 0.05
+MISSING_DAYS = 14
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,7 @@ class Flag:
     flag: str
     first_day: date
     last_day: date
-    running_hours: float
+    running_hours: float | None
     ongoing: bool
 
 
@@ -86,6 +91,12 @@ def _spells(mask: np.ndarray) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
+def _despiked(load: np.ndarray) -> np.ndarray:
+    """The median of three, which keeps one wild sample from passing for a change of load."""
+    before, after = np.roll(load, 1), np.roll(load, -1)
+    return np.clip(load, np.minimum(before, after), np.maximum(before, after))
+
+
 def _frozen(channel: str, value: np.ndarray, hours: np.ndarray, witness: np.ndarray | None) -> np.ndarray:
     starts = np.flatnonzero(np.diff(value, prepend=np.nan) != 0)
     lengths = np.diff(starts, append=len(value))
@@ -94,60 +105,42 @@ def _frozen(channel: str, value: np.ndarray, hours: np.ndarray, witness: np.ndar
     frozen = np.zeros(len(starts), bool)
     if (~long).sum() > 100 and lengths[~long].mean() < 2 and long.sum() < 0.01 * len(long):
         frozen = long & (held >= FROZEN_AFTER_H.get(channel, np.inf))
-    if witness is not None and channel in FROZEN_LOAD_RANGE:
-        # The median of three keeps one wild sample from passing for a change of load.
-        load = np.median([np.roll(witness, 1), witness, np.roll(witness, -1)], axis=0)
+    if witness is not None and channel in FROZEN_LOAD_RANGE and long.any():
+        load = _despiked(witness)
         high, low = np.fmax.reduceat(load, starts), np.fmin.reduceat(load, starts)
         frozen |= long & (high - low > FROZEN_LOAD_RANGE[channel] * high)
     return np.repeat(frozen, lengths)
 
 
+def _deaf(value: np.ndarray, day: np.ndarray, witness: np.ndarray) -> np.ndarray:
+    """Weeks in which a flow signal does not follow the load, as behind a plugged tap, and the weeks beside.
+
+    A week at one load tells nothing, and goes with the last that did.
+    """
+    week, load = (day - day[0]) // 7, _despiked(witness)
+    known = np.isfinite(load)
+    x, y = np.where(known, load, 0), np.where(known, value, 0)
+    count = np.bincount(week, known)
+    mx, my, mxx, mxy = (np.bincount(week, v) / np.maximum(count, 1) for v in (x, y, x * x, x * y))
+    variance = mxx - mx**2
+    telling = np.flatnonzero((count >= 24) & (variance > (DEAF_LOAD_SD * mx) ** 2))
+    deaf = (np.abs(mxy - mx * my) * mx < DEAF_RESPONSE * variance * np.abs(my))[telling]
+    if not deaf.any():
+        return np.zeros(len(value), bool)
+    deaf = deaf[np.maximum(np.searchsorted(telling, np.arange(len(count)), "right") - 1, 0)]
+    return (deaf | np.append(deaf[1:], False) | np.append(False, deaf[:-1]))[week]
+
+
 def _dead(channel: str, value: np.ndarray, day: np.ndarray, witness: np.ndarray | None) -> np.ndarray:
-    """Days on which a flow signal stays near 0; or all, if it never follows the load."""
-    if witness is not None and (known := ~np.isnan(witness)).sum() > 100:
-        order = np.argsort(witness[known], kind="stable")
-        low, high = order[: len(order) // 5], order[-len(order) // 5 :]
-        moved = np.median(witness[known][high]) > 1.3 * np.median(witness[known][low])
-        if moved and np.mean(value[known][high]) < np.mean(value[known][low]) + 0.1 * np.std(value):
-            return np.ones(len(value), bool)
-    least = max(DEAD_SHARE * np.quantile(value, 0.98), DEAD_KPA if channel != "flow_m3s" else 0)
+    """Days on which a flow signal stays near 0, or does not follow the load."""
+    high = np.quantile(value[:: len(value) // 5000 + 1], 0.98)
+    least = max(DEAD_SHARE * high, DEAD_KPA if channel != "flow_m3s" else 0)
     starts = np.flatnonzero(np.diff(day, prepend=day[0] - 1))
     lengths = np.diff(starts, append=len(value))
-    return np.repeat(np.add.reduceat(value <= least, starts, dtype=int) > 0.8 * lengths, lengths)
-
-
-def without_faults(loaded: pl.DataFrame) -> tuple[pl.DataFrame, list[Flag]]:
-    """The loaded bins with frozen and dead spells blanked, and those spells."""
-    flags, blanked = [], []
-    for channel in (*FLOW_CHANNELS, "power_mw", "gate_pct", "head_m"):
-        if not has(loaded, channel):
-            continue
-        at = np.flatnonzero(loaded[channel].is_not_null().to_numpy())
-        value, hours, day = (loaded[name].to_physical().to_numpy()[at] for name in (channel, "hours", "day"))
-        other = next((n for n in ("power_mw", "gate_pct") if n != channel and has(loaded, n)), None)
-        witness = loaded[other].to_numpy()[at] if other else None
-        frozen = _frozen(channel, value, hours, witness)
-        if frozen.any() and channel in ("gate_pct", "power_mw"):
-            frozen &= _confirmed(loaded, channel, at, value, hours)
-        dead = np.zeros(len(at), bool)
-        if channel in FLOW_CHANNELS:
-            frozen &= value > DEAD_KPA
-            live = ~frozen
-            if live.any():
-                dead[live] = _dead(
-                    channel, value[live], day[live], None if witness is None else witness[live]
-                )
-        for flag, mask in (("dead", dead), ("frozen", frozen)):
-            for start, end in _spells(mask):
-                if (total := float(hours[start:end].sum())) >= SHORTEST_SPELL_H:
-                    first, last = loaded["day"].gather(at[[start, end - 1]])
-                    flags.append(
-                        Flag(channel, flag, first, last, total, bool(at[end - 1] >= len(loaded) - 6))
-                    )
-        if len(bad := at[dead | frozen]):
-            names = {channel, channel.replace("_kpa", "_root_pa")}
-            blanked += [loaded[name].clone().scatter(bad, None) for name in names]
-    return loaded.with_columns(blanked), flags
+    dead = np.repeat(np.add.reduceat(value <= least, starts, dtype=int) > 0.8 * lengths, lengths)
+    if witness is not None and not dead.all():
+        dead[~dead] = _deaf(value[~dead], day[~dead], witness[~dead])
+    return dead
 
 
 def _confirmed(
@@ -158,3 +151,49 @@ def _confirmed(
     if not flows:
         return np.ones(len(at), bool)
     return np.any([_frozen(channel, value, hours, flow) for flow in flows], axis=0)
+
+
+def without_faults(loaded: pl.DataFrame) -> tuple[pl.DataFrame, list[Flag]]:
+    """The loaded bins with frozen and dead spells blanked, and those spells."""
+    flags, blanked = [], []
+    doubtful = np.zeros(len(loaded), bool)  # under a frozen power, the unit may be at rest
+    for channel in filter(partial(has, loaded), CHANNELS):
+        at = np.flatnonzero(loaded[channel].is_not_null().to_numpy())
+        value, hours, day = (loaded[name].to_physical().to_numpy()[at] for name in (channel, "hours", "day"))
+        other = next((n for n in ("power_mw", "gate_pct") if n != channel and has(loaded, n)), None)
+        witness = loaded[other].to_numpy()[at] if other else None
+        frozen, dead = _frozen(channel, value, hours, witness), np.zeros(len(at), bool)
+        if frozen.any() and channel in ("gate_pct", "power_mw"):
+            frozen &= _confirmed(loaded, channel, at, value, hours)
+        if channel == "power_mw":
+            doubtful[at] = frozen
+        if channel in FLOW_CHANNELS:
+            frozen &= value > DEAD_KPA
+            if (live := ~frozen & ~doubtful[at]).any():
+                dead[live] = _dead(
+                    channel, value[live], day[live], None if witness is None else witness[live]
+                )
+        for flag, mask in (("dead", dead), ("frozen", frozen)):
+            for start, end in _spells(mask):
+                if (total := float(hours[start:end].sum())) >= SHORTEST_SPELL_H:
+                    first, last = loaded["day"].gather(at[[start, end - 1]])
+                    flags.append(Flag(channel, flag, first, last, total, bool(end >= len(at) - 6)))
+        if len(bad := at[dead | frozen]):
+            names = {channel, channel.replace("_kpa", "_root_pa")}
+            blanked += [loaded[name].clone().scatter(bad, None) for name in names]
+    if doubtful.any():
+        blanked.append(loaded["steady"] & ~pl.Series(doubtful))
+    return loaded.with_columns(blanked), flags
+
+
+def stopped_channels(bins: pl.DataFrame, loaded: pl.DataFrame) -> list[Flag]:
+    """Channels that have left the logs. Some read nothing at rest, so only running counts against them."""
+    flags = []
+    for channel in filter(partial(has, bins), CHANNELS):
+        last = bins["day"][int(bins[channel].is_not_null().arg_true()[-1])]
+        days = (bins if channel == "power_mw" else loaded)["day"]
+        since = days.search_sorted(last, "right")
+        if (days := days[since:]).n_unique() >= MISSING_DAYS:
+            hours = None if channel == "power_mw" else float(loaded["hours"][since:].sum())
+            flags.append(Flag(channel, "missing", days[0], days[-1], hours, True))
+    return flags

@@ -8,11 +8,12 @@ import numpy as np
 from transforms.comparison import TIED_PCT
 from transforms.drift import LEAST_DAYS, RECENT_DAYS, Findings, Index
 from transforms.episodes import POWER, Episode
-from transforms.steady import TAP_CHANNELS
+from transforms.steady import FLOW_CHANNELS, TAP_CHANNELS, Flag
 
 LEAST_RECENT_HOURS = 100.0
 LEAST_RECENT_DAYS = 15
 STALE_DAYS = 30
+REMOVED_DAYS = 365
 COARSEST_PCT = 2.0  # data that would miss a step of this size cannot show that a unit is stable
 # Of several open episodes, the unit's verdict is the first of these: a loss, then what may be one.
 WEIGHT = ("efficiency", "gate_or_head", "flow_or_taps", "zero_offset", "tap", "improvement")
@@ -65,8 +66,8 @@ def _advice(episode: Episode) -> str:
         gate = "" if POWER in episode.moves else " Without a power index, other causes cannot be ruled out."
         return f"Either the unit takes {water} water for the same power, or {other}; an index test tells which.{gate}"
     if episode.cause == "gate_or_head":
-        if episode.moves.get(POWER, 0) / episode.size[-1] > 2:
-            return "Power moved about three times as much as flow: check the head signal and the trash rack."
+        if episode.by_head:
+            return "Power moved much more than flow: check the head signal and the trash rack."
         computed = (
             " If that flow is computed from power, it may be a real loss." if 0 in episode.moves else ""
         )
@@ -102,7 +103,7 @@ def _missing_channels(found: Findings) -> list[str]:
             f"The logged flow follows power and head to within {TIED_PCT} %, so one was probably computed from "
             "the other and cannot show a drift. Log Winter-Kennedy taps or a measured flow, and gate_pct."
         )
-    if not basis.taps and not faulty & {*TAP_CHANNELS.values(), "flow_m3s"}:
+    if not basis.taps and not faulty & {*FLOW_CHANNELS}:
         missing.append("There is no flow signal. Log Winter-Kennedy taps (wk1_kpa) or a measured flow_m3s.")
     if not basis.head and "head_m" not in faulty:
         missing.append("There is no head. Log head_m, or headwater_m and tailwater_m.")
@@ -156,13 +157,26 @@ def _missing_days(found: Findings) -> list[str]:
     return []
 
 
+def _needed(flag: Flag, found: Findings) -> bool:
+    """A logged flow is not needed beside taps, nor a tap that was taken out long ago beside another."""
+    others = [index for tap, index in found.current.items() if tap > 0 and TAP_CHANNELS[tap] != flag.channel]
+    if not others or flag.channel not in FLOW_CHANNELS:
+        return True
+    removed = flag.flag == "missing" and (flag.last_day - flag.first_day).days > REMOVED_DAYS
+    return flag.channel != "flow_m3s" and not removed
+
+
 def _missing(found: Findings) -> list[str]:
     missing = [
         f"{flag.channel}{f' (tap {flag.channel[2]})' if flag.channel.startswith('wk') else ''} has been "
         f"{flag.flag} since {flag.first_day} and is left out. Check the sensor and its logging."
         for flag in found.flags
-        if flag.ongoing
+        if flag.ongoing and _needed(flag, found)
     ]
+    if not found.shows_running:
+        missing.append(
+            "There is no power and no gate signal, so running cannot be seen. Log power_mw and gate_pct."
+        )
     if found.basis.gate or found.basis.head or found.basis.power:
         missing += _missing_channels(found)
     for episode, doubt in found.doubted:

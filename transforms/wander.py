@@ -10,7 +10,7 @@ import numpy as np
 
 # Correlations of the wander from one day to the next, and ratios of scatter to wander variance, to weigh.
 MEMORIES = np.array([0.3, 0.5, 0.65, 0.76, 0.84, 0.89, 0.93, 0.955, 0.97, 0.983])
-RATIOS = np.array([0.015, 0.05, 0.15, 0.5, 2.0, 10.0])
+RATIOS = np.array([0.02, 0.05, 0.11, 0.23, 0.5, 1.1, 3.0, 10.0])
 USUAL_MEMORY = 0.8  # what a short record is drawn towards
 # No instrument is steadier, in percent. It keeps noiseless data from making every ripple significant.
 LEAST_SD = 0.02

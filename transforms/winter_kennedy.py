@@ -16,6 +16,8 @@ GEOMETRIC_PCT = 14.0  # what skewed inflow, which the formula leaves out, can do
 # Ours: points closer than this share of dp, or this much gate opening, are one point to a fit.
 SAME_DP = 0.03
 SAME_GATE_PCT = 1.0
+# Ours: a misprint is this far from what the other points foretell, and this many times their scatter.
+MISPRINT_PCT, MISPRINT_SDS = 3.0, 8.0
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,29 @@ def k_for_pascals(k: float, n: float, pascals: float) -> float:
     0.0133
     """
     return k / pascals**n
+
+
+def misprints(dp_pa: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Points that lie far off the smooth curve of the others, in flow or in P/H. It takes five to tell.
+
+    >>> dp = np.linspace(3000, 9000, 5)
+    >>> misprints(dp, np.sqrt(dp) * [1, 1, 1.1, 1, 1]).tolist()
+    [False, False, True, False, False]
+    """
+    known = values > 0
+    kept = known.copy()
+    while (count := int(kept.sum())) >= 5:
+        x, y = np.log(dp_pa[kept]), 100 * np.log(values[kept])
+        terms = np.vander(x - x.mean(), 3 if count > 6 else 2)
+        hat = terms @ np.linalg.pinv(terms)
+        residual, alone = y - hat @ y, np.maximum(1 - np.diag(hat), 1e-9)
+        worst = int(np.argmax(residual**2 / alone))
+        own = residual[worst] ** 2 / alone[worst]
+        others = (residual @ residual - own) / (count - terms.shape[1] - 1)
+        if abs(residual[worst] / alone[worst]) < MISPRINT_PCT or own < MISPRINT_SDS**2 * others:
+            break
+        kept[np.flatnonzero(kept)[worst]] = False
+    return known & ~kept
 
 
 def best_test_point(dp_pa: np.ndarray, power_mw: np.ndarray, head_m: np.ndarray) -> int | None:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from transforms.episodes import Episode
-from transforms.steady import TAP_CHANNELS
+from transforms.steady import TAP_CHANNELS, has
 from transforms.wander import robust_sd
 
 LIMIT = 0.005  # of rated dp
@@ -25,7 +25,8 @@ class Offset:
     earliest: int  # the zero was last seen right before this day
 
 
-def _standstill_days(bins: pl.DataFrame, channel: str) -> pl.DataFrame:
+def standstill_days(bins: pl.DataFrame, channels: list[str]) -> pl.DataFrame:
+    """The channels' medians over each day's settled standstill."""
     still = (pl.col("logged_s") > 0) & (pl.col("standstill_s") >= pl.col("logged_s"))
     if "gate_pct" in bins.columns:
         still &= pl.col("gate_pct").fill_null(0) < CLOSED_GATE_PCT
@@ -33,34 +34,38 @@ def _standstill_days(bins: pl.DataFrame, channel: str) -> pl.DataFrame:
     return (
         bins.lazy()
         .filter(pl.col("last_sample").is_not_null())
-        .filter(settled & pl.col(channel).is_not_null())
+        .filter(settled)
         .group_by(pl.col("day").to_physical())
-        .agg(pl.col(channel).median())
+        .agg(pl.col(channels).median())
         .sort("day")
         .collect()
     )
 
 
+def rated_dp(steady: pl.DataFrame, tap: int, rated_power_mw: float, calibrated_kpa: float | None) -> float:
+    """The dp at rated flow in kPa: by the calibration if that is credible, else by the dp at rated power."""
+    kpa = steady[TAP_CHANNELS[tap]]
+    scaled = kpa * (rated_power_mw / steady["power_mw"]) ** 2 if has(steady, "power_mw") else kpa.clear()
+    usual = float(np.median(scaled.drop_nulls()) if scaled.count() else np.quantile(kpa.drop_nulls(), 0.95))
+    return calibrated_kpa if calibrated_kpa and usual / 2 < calibrated_kpa < 2 * usual else usual
+
+
 def zero_offsets(
-    bins: pl.DataFrame,
+    still: pl.DataFrame,
     steady: pl.DataFrame,
     tap: int,
-    rated_kpa: float | None,
+    rated_kpa: float,
     breaks: Sequence[int],
     last_day: int,
 ) -> list[Offset]:
     """Spells in which the median dp at standstill is beyond 0.5 % of rated dp, on either side.
 
-    Without a calibration, the highest usual dp stands for the rated one. The size is the mean error that the
-    offset makes in the flows of the spell.
+    The size is the mean error that the offset makes in the flows of the spell.
     """
     channel = TAP_CHANNELS[tap]
     running = steady.select(pl.col("day").to_physical(), channel).drop_nulls()
-    if running.is_empty():
-        return []
     run_day, run_kpa = running["day"].to_numpy(), running[channel].to_numpy()
-    rated_kpa = rated_kpa or float(np.quantile(run_kpa, 0.95))
-    still = _standstill_days(bins, channel)
+    still = still.drop_nulls(channel)
     days, zeros = still["day"].to_numpy(), still[channel].to_numpy()
     # A frozen transmitter reads its last running value at standstill too; that is not its zero.
     believed = (np.abs(zeros) < 0.25 * rated_kpa) & ~np.isin(days, breaks)

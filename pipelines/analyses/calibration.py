@@ -82,7 +82,7 @@ def _single_points(plant: Plant, unit: Row, points: pl.DataFrame) -> list[wk.Cal
     if (known := flow > 0).any():
         dp, flow, power, head = dp[known], flow[known], power[known], head[known]
         best = wk.best_test_point(dp, power, np.where(np.isnan(head).all(), 1.0, head))
-        best = int(np.argsort(flow)[len(flow) // 2]) if best is None else best
+        best = int(np.argsort(flow / np.sqrt(dp))[len(flow) // 2]) if best is None else best
         measured = wk.single_point(dp[best], flow[best])
     return [modelled, measured]
 
@@ -135,7 +135,7 @@ def _flag(fit: wk.Calibration, residuals: pl.DataFrame) -> str | None:
 
 
 def _calibration_row(fit: wk.Calibration, residuals: pl.DataFrame) -> Row:
-    row = asdict(fit) | {"flag": _flag(fit, residuals)}
+    row: Row = asdict(fit) | {"flag": _flag(fit, residuals)}
     if len(miss := np.abs(residuals["residual_pct"].to_numpy())):
         row |= {"residual_rms_pct": float(np.sqrt(np.mean(miss**2))), "residual_max_pct": float(miss.max())}
         if fit.points <= 1:  # its uncertainty was assumed, and the other points may know better
@@ -157,6 +157,12 @@ def _calibrate(plant: Plant, history: History, tap: int, test: pl.DataFrame, led
         ledger.notes.append(Note(SUBJECT, f"Tap {tap} in the test of {day}: {message}", unit_id, path))
 
     points = test.with_columns(tap=tap, dp_pa=1000 * pl.col(f"wk{tap}_kpa")).filter(pl.col("dp_pa") > 0)
+    dp, flow, power, head = points.select("dp_pa", "flow_m3s", "power_mw", "head_m").to_numpy().T
+    wrong = wk.misprints(dp, flow if (flow > 0).any() else power / np.where(head > 0, head, np.nan))
+    for file, sheet, line in points.filter(wrong).select("path", "sheet", "row").rows():
+        reason = "The point is far off the curve of the others, and is left out. Check the row."
+        note(located(file, sheet, line, None, reason))
+    points = points.filter(~wrong)
     fits, method = _fits(plant, history.row_on(day), points)
     if points.is_empty():
         note("no point has a dp above 0. Check the sign: dp is the outer tap less the inner one.")

@@ -53,7 +53,9 @@ def fleet(seeds, verbose=False, without=("flow_m3s",), **options):
         rng = np.random.default_rng([seed, 1])
         kinds = [("healthy", "step", "trend")[(2 * seed + unit) % 3] for unit in range(2)]
         drawn = [draw(rng, k == "trend", 1 if k == "trend" else max(rng.uniform(0, 3), 1)) for k in kinds]
-        logs = simulate(seed, [[f] * (k != "healthy") for k, (f, _) in zip(kinds, drawn, strict=True)], **options)
+        logs = simulate(
+            seed, [[f] * (k != "healthy") for k, (f, _) in zip(kinds, drawn, strict=True)], **options
+        )
         plant = plant_of(logs, without)
         for unit, (kind, (fault, answer)) in enumerate(zip(kinds, drawn, strict=True)):
             verdict, hits = verdict_of(plant, unit), {}
@@ -63,20 +65,26 @@ def fleet(seeds, verbose=False, without=("flow_m3s",), **options):
                 hits[f"{kind}s with the right cause"] = right = called(verdict, answer)
                 truth = 100 * float(fault.at(np.array(float(DAYS))))
                 if answer[0] == "gate_or_head":
-                    truth = flow_error_pct(fault, logs[unit][1])
+                    truth = flow_error_pct(fault, logs[unit])
                 if right:
                     holds = verdict["drift_low_pct"] <= truth <= verdict["drift_high_pct"]
-                    hits["intervals that hold the truth"] = hits[f"intervals that hold the truth, {kind}s"] = holds
+                    hits["intervals that hold the truth"] = hits[
+                        f"intervals that hold the truth, {kind}s"
+                    ] = holds
                     hits[f"{kind}s called a {kind}"] = verdict["shape"] == kind
             if kind == "step":
                 early = verdict_of(plant, unit, fault.onset + 14)
                 hits["steps called within 14 days, with the right cause"] = called(early, answer)
-                hits["steps dated within 7 days"] = right and abs((verdict["onset"] - day_of(fault.onset)).days) <= 7
+                hits["steps dated within 7 days"] = (
+                    right and abs((verdict["onset"] - day_of(fault.onset)).days) <= 7
+                )
             for name, hit in hits.items():
                 scores[name].append(hit)
             if verbose and not all(hits.values()):
                 failed = [name for name, hit in hits.items() if not hit]
-                print(seed, unit, kind, fault, day_of(fault.onset), failed, verdict["evidence"], sep="\n    ")
+                print(
+                    seed, unit, fault if kind != "healthy" else kind, failed, verdict["evidence"], sep=" | "
+                )
     return dict(sorted(scores.items()))
 
 
@@ -118,7 +126,9 @@ def sizes(seeds):
         hits = []
         for seed in seeds:
             rng = np.random.default_rng([seed, 2])
-            faults = [Fault("tap1", size * rng.choice([-1, 1]), rng.uniform(183, DAYS - 90)) for _ in range(2)]
+            faults = [
+                Fault("tap1", size * rng.choice([-1, 1]), rng.uniform(183, DAYS - 90)) for _ in range(2)
+            ]
             logs = simulate(seed, [[fault] for fault in faults])
             plant = plant_of(logs)
             for unit, fault in enumerate(faults):

@@ -124,7 +124,8 @@ def simulate(seed, faults=((), ()), *, days=730, step_s=600, kaplan=None, dispat
     rng = np.random.default_rng(seed)
     drawn = rng.random() < 0.5, rng.choice(DISPATCHES), rng.uniform(0.6, 0.92)
     kaplan, dispatch, memory = (
-        chance if given is None else given for given, chance in zip((kaplan, dispatch, memory), drawn, strict=True)
+        chance if given is None else given
+        for given, chance in zip((kaplan, dispatch, memory), drawn, strict=True)
     )
     seconds = np.arange(0, days * 86_400, step_s)
     time = seconds / 86_400
@@ -145,10 +146,11 @@ def simulate(seed, faults=((), ()), *, days=730, step_s=600, kaplan=None, dispat
 
 
 def flow_error_pct(fault, log):
-    """What a wrong gate or head signal does to the flow at matched readings, over the unit's running."""
-    gate, head = log["gate_pct"] / 100, log["head_m"] / RATED_HEAD_M
-    gate, head = gate[gate > 0.2], head[gate > 0.2]
+    """What a wrong gate or head signal, at its final size, does to the flow in the running since its onset."""
+    seconds, log = log
+    running = log["gate_pct"] > 20
+    gate, head = log["gate_pct"][running] / 100, log["head_m"][running] / RATED_HEAD_M
     error = fault.at(np.array(730.0))
     true = (gate - 0.75 * error, head) if fault.part == "gate" else (gate, head / (1 + error))
     flows = [_runner(g, _cam(g, h), h, "blade_deg" in log)[0] for g, h in (true, (gate, head))]
-    return 100 * float(np.mean(flows[0] / flows[1] - 1))
+    return 100 * float(np.average(flows[0] / flows[1] - 1, weights=fault.at(seconds[running] / 86_400)))
