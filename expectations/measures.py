@@ -93,7 +93,7 @@ _CURRENCIES = "eur usd gbp nok sek dkk chf pln czk huf ron bgn isk cad aud nzd b
 _CURRENCIES += " inr jpy cny zar"
 _MONEY = re.compile(
     rf"(?P<currency>{_CURRENCIES.replace(' ', '|')}|currency)?(?:os?)?(?P<cents>cents?|ct|c|snt)?"
-    r"(?:(?:per)?(?P<energy>[km]wh))?"
+    r"(?:(?:per)?(?P<energy>[km]wh)e?)?"
 )
 _LETTERS = str.maketrans(
     {"%": " pct ", "°": " deg", "º": " deg", "€": " eur ", "£": " gbp ", "ø": "o", "æ": "ae"}
@@ -163,7 +163,8 @@ def measure(column: Column, spelling: str) -> Measure | None:
 def is_measure(spelling: str) -> bool:
     """Whether a text is a unit of anything."""
     key = fold(spelling)
-    return bool(key) and (any(key in measures(unit) for unit in _FACTORS) or key.endswith(("mwh", "kwh")))
+    money = key.endswith(("mwh", "kwh")) or key in _CURRENCIES.split()
+    return money or any(key in measures(unit) for unit in _FACTORS)
 
 
 def stem(column: Column) -> str:

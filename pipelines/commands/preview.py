@@ -82,12 +82,12 @@ def path_under_landing(file: Path, workspace: Workspace | None) -> str | None:
 
 
 def _likeness(sheet: Sheet, landed: Landed) -> tuple[bool, int]:
-    """Whether a sheet has all that a table needs, and how many of its columns."""
+    """Whether a sheet has all that a table needs, and how many of its columns without remark."""
     reader, whole = SheetReader(landed, sheet, ()), False
     with suppress(Refusal):
         reader.lay_out()
         whole = True
-    return whole, max((len(layout.fields) for layout in reader.layouts), default=0)
+    return whole, max((len(layout.fields) - len(layout.notes) for layout in reader.layouts), default=0)
 
 
 def _guess_table(file: Path, settings: Settings) -> Table:

@@ -15,7 +15,8 @@ from expectations.measures import Measure, fold, measure
 from pipelines.readers import numbers
 from pipelines.readers.rows import PROBLEMS
 
-# What loggers write for "no value". The first never are readings; the others can be, in a small unit.
+# What loggers write for "no value". The first never are readings; the others can be, in a small unit,
+# though in a log only the positive ones.
 SENTINELS = (-9999.0, -99999.0, -999999.0, -999.25, -9999.9, -9999.99, -32768.0)
 SENTINELS_IF_IMPLAUSIBLE = (
     -999.0,
@@ -32,6 +33,9 @@ SENTINELS_IF_IMPLAUSIBLE = (
 HUGE = 1e20  # such as the largest 32-bit float
 # Larger than any feeler gauge's first blade, "<0.5" says too little to be a closed gap.
 THINNEST_GAUGE_MM = 0.2
+_STATUS = re.compile(
+    r"^bad|^uncertain|^1(?:qnan|ind|inf)$|nogooddata|invalid|fault$|fail|error|timeout|ofrange|^stale"
+)
 _WITH_UNIT = re.compile(
     r"(?P<below><=?|≤)?\s*(?P<number>[-+−]?[.,]?\d[\d.,'’\s]*?)\s*(?P<unit>[^\d\s.,].{0,12})?"
 )
@@ -78,7 +82,7 @@ def is_status(text: str) -> bool:
     return (
         spellings("cell").get(fold(text)) in ("blank", "status")
         or not text.strip("-–—_*? ")
-        or bool(re.match(r"bad|uncertain|\d*nogooddata|[19]?(?:qnan|ind|inf)$", fold(text)))
+        or bool(_STATUS.search(fold(text)))
     )
 
 
@@ -157,7 +161,11 @@ def sentinels(values: pl.Series, unit: Measure | None, bounds: tuple[float, floa
     factor = unit.factor if unit else 1
     codes = [
         *SENTINELS,
-        *(code for code in SENTINELS_IF_IMPLAUSIBLE if not bounds[0] <= code * factor <= bounds[1]),
+        *(
+            code
+            for code in SENTINELS_IF_IMPLAUSIBLE
+            if code < 0 or not bounds[0] <= code * factor <= bounds[1]
+        ),
     ]
     codes = [code for code in codes if low <= code <= high]
     if not codes and max(-low, high) < HUGE:

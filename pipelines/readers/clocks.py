@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
+from expectations.declaration import Table
 from expectations.headers import zone_in
 from expectations.logs import CHANNEL_NAMES, LOGS
 from pipelines.readers import spellings
@@ -11,6 +12,7 @@ from pipelines.readers.grid import Sheet
 from pipelines.readers.layout import HOUR_RANGE, Field, Layout
 from pipelines.readers.stamps import DAY
 
+_DATE = replace(LOGS["time"], name="date")
 _CLOCK = re.compile(
     r"\d\d?(?:[:.h]\d\d){0,2}(?:[.,]\d+)?(?:\s?[AaPp]\.?\s?[Mm]\.?)?(?: ?(?:Z|[-+]\d\d:?\d\d))?|\d{4}|\d{6}|"
     + HOUR_RANGE
@@ -23,12 +25,16 @@ _ZONE_TITLE = re.compile(
 )
 
 
+def _is_date(text: str) -> bool:
+    return not text.isdigit() and bool(spellings.parse(text, "dmy") or spellings.parse(text, "mdy"))
+
+
 def _has_clock(text: str) -> bool:
     stamp = spellings.parse(text.partition(" - ")[0], "dmy") or spellings.parse(text, "mdy")
     return bool(stamp and stamp.wall % DAY)
 
 
-def choose(layout: Layout, sheet: Sheet) -> list[Layout]:
+def choose(layout: Layout, sheet: Sheet, table: Table) -> list[Layout]:
     """The layout with its time; or one for each time column, where every channel has its own."""
     stated = [layout.fields.pop(name) for name in ("time", "date") if name in layout.fields]
     below = [line for line in sheet.head if line.row >= layout.start][:30]
@@ -38,8 +44,19 @@ def choose(layout: Layout, sheet: Sheet) -> list[Layout]:
         return sum(bool(test(cell)) for cell in cells) / max(len(cells), 1)
 
     found = sorted(layout.times, key=lambda one: (not zone_in(one.header), one.column.name != "time"))
+    if not stated and table.merges and all(share(one, _CLOCK.fullmatch) > 0.5 for one in found):
+        # Nothing named holds a date, but one other column may.
+        taken = {one.index for one in (*layout.fields.values(), *found) if one.column.name != "tag"}
+        headers = enumerate(layout.header.cells if layout.header else ())
+        unnamed = [Field(_DATE, text or str(at + 1), at) for at, text in headers if at not in taken]
+        dates = [one for one in unnamed if share(one, _is_date) > 0.9]
+        if len(dates) == 1 and not any(share(one, _is_date) for one in found):
+            found += dates
+            layout.notes.append(f'Column "{dates[0].header}" was taken for the time, as no other has dates.')
     candidates = stated if len(stated) == 2 else stated + found
-    parts = {name: layout.fields.pop(name) for name in ("year", "month", "minute") if name in layout.fields}
+    parts: dict[str, Field] = {
+        name: layout.fields.pop(name) for name in ("year", "month", "minute") if name in layout.fields
+    }
     if len(candidates) < 2 and not parts:
         return [_timed(layout, sheet, dict(zip(["time"], candidates, strict=False)))]
 

@@ -11,11 +11,11 @@ from pipelines.readers.grid import BLANKS, Line
 from pipelines.readers.spellings import shape
 
 NAMES = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "vertical bar"}
-# Runs of spaces become tabs: every run; all but those inside a timestamp; only wide ones.
+# Runs of spaces become tabs: only wide ones; every run; all but those inside a timestamp.
 _SPACES = (
+    re.compile(rb"[ \t]{2,}|\t"),
     re.compile(rb"[ \t]+(?![ \t(\[])"),
     re.compile(rb"[ \t]+(?![ \t(\[]|\d\d?:\d\d|[AP]M\b)"),
-    re.compile(rb"[ \t]{2,}|\t"),
 )
 _MARGINS = re.compile(rb"(?m)^[ \t]+|[ \t]+(?=\r?$)")
 _QUOTED = re.compile(rb'("[^"\n]*")')

@@ -36,7 +36,7 @@ def strip(
     odd = ~pl.col(anchor).str.contains(r"^[-+<]?\d").fill_null(False)
     odd |= (pl.col("index") >= cells.height - 20) & pl.col(anchor).str.contains(r"\s\p{L}{3}")
     summary = (
-        lead.str.to_lowercase().str.extract(r"^(\p{L}+)\W*$").is_in(list(spellings("cell")))
+        lead.str.to_lowercase().str.extract(r"^(?:grand |sub )?(\p{L}+)\W*$").is_in(list(spellings("cell")))
         if cells.height < MOST
         else pl.lit(False)
     )
@@ -79,7 +79,7 @@ def strip(
                     and not values
                     and len(filled) > 1
                 )
-                or not "".join(filled).strip("-=_* ")
+                or not "".join(filled).strip("-=_*`~ ")
             )
             or (index == end - 1 and _is_footer(filled, values, form))
         ):
@@ -93,7 +93,7 @@ def _sums_up(text: str) -> bool:
     parts = words(text)
     return (
         0 < len(parts) <= 4
-        and spellings("cell").get(parts[0]) == "summary"
+        and spellings("cell").get(parts[-1] if parts[0] in ("grand", "sub") else parts[0]) == "summary"
         and not any(map(str.isdigit, parts))
     )
 

@@ -116,6 +116,20 @@ def _is_units_row(line: Line, header: Line) -> bool:
     return any(is_measure(cell) or re.fullmatch(r"[(\[].*[)\]]", cell) for cell in cells if cell != "1")
 
 
+def _units(header: Line, below: list[Line], sheet: Sheet) -> tuple[Line, list[Line]]:
+    """The row of units, below the header and its descriptions or else above it; and the rows after them."""
+    for at, line in enumerate(below[:3]):
+        if any(re.search(r"\d\d\W\d\d", cell) for cell in line.cells):
+            break  # a period such as "00:00 - 01:00"
+        if _is_units_row(line, header):
+            return line, below[at + 1 :]
+        if any(map(is_data, line.cells)):
+            break
+    upper = next((line for line in sheet.head if line.row == header.row - 1), Line(0, []))
+    only_units = all(is_measure(cell) or not fold(cell) for cell in upper.cells)
+    return upper if only_units else Line(0, []), below
+
+
 def _with_upper_row(header: Line, sheet: Sheet, table: Table) -> Line:
     """In a header of two rows, a column may be named in the upper one only."""
     upper = next((line for line in sheet.head if line.row == header.row - 1), None)
@@ -141,8 +155,8 @@ def find(
     units = Line(0, [])
     if header and sheet.head[0].cell(0) == "TOA5" and len(below) > 1 and header.row == 2:
         units, below = below[0], below[1:] if below[1].row > 4 else below[2:]
-    elif header and below and _is_units_row(below[0], header):
-        units, below = below[0], below[1:]
+    elif header:
+        units, below = _units(header, below, sheet)
     if not header and not (source and source.header_row == 0):
         below = below[next((at for at, line in enumerate(below) if _holds_data(line, positions)), 0) :]
     while below and all(re.fullmatch(r"[-=_ ]*", cell) for cell in below[0].cells):

@@ -43,18 +43,9 @@ def _area_column(header: str) -> tuple[str, Measure | None] | None:
 
 def layouts(sheet: Sheet, source: Source | None) -> list[Layout]:
     """One layout for each area that has a column of its own, or else the one."""
-    [layout] = choose(find(sheet, PRICES, source), sheet)
+    [layout] = choose(find(sheet, PRICES, source), sheet, PRICES)
     header, fields = layout.header.cells if layout.header else [], layout.fields
-    first = next((line for line in sheet.head if line.row >= layout.start), None)
     titles = " ".join(text for line in sheet.head if line.row < layout.start for text in line.cells)
-    if (
-        first
-        and "time" in fields
-        and "date" not in fields
-        and re.match(HOUR_RANGE, first.cell(layout.index("time") or 0))
-        and not header[0]
-    ):
-        fields["date"] = Field(replace(PRICES["time"], name="date"), "date", 0)
     operator = re.search(
         r"(?i)\bMTU\b|elspot|delivery start|datum von|[\[(]€/MWh[\])] ?(orig|berech|calc)|(deutschland|germany)/",
         titles,
@@ -64,10 +55,10 @@ def layouts(sheet: Sheet, source: Source | None) -> list[Layout]:
         layout.order = layout.order or "dmy"
     if "MTU" in titles:
         for at, text in enumerate(header):
-            if text.startswith("BZN|") and "area" not in fields:
-                fields["area"] = Field(PRICES["area"], text, None, area_code(text))
             if text == "Sequence":
                 fields["sequence"] = Field(replace(PRICES["area"], name="sequence"), text, at)
+        if "area" not in fields and (zone := re.search(r"BZN\|[\w-]+", titles)):
+            fields["area"] = Field(PRICES["area"], zone[0], None, area_code(zone[0]))
     if "price_per_mwh" in fields:
         return [layout]
 

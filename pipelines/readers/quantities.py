@@ -33,10 +33,10 @@ class Quantities:
         below = [line for line in sheet.head if line.row >= layout.start]
         sample = (line.cell(at) for line in below for at in columns[:30])
         self.decimal: str | None = self._stated or numbers.decimal_mark(islice(sample, 600), self._workbook)
-        # Between tabs a lone point is a decimal point, unless the column also counts in hundreds.
+        # Except between semicolons, a lone point is a decimal point, unless the column also counts in hundreds.
         self._points_in_doubt = sheet.delimiter == ";" or (
             not self.decimal
-            and sheet.delimiter in ("\t", "")
+            and sheet.delimiter != ","
             and any(numbers.may_be_grouped([line.cell(at) for line in below]) for at in columns[:30])
         )
         self._percent: dict[str, bool] = {}
@@ -109,13 +109,13 @@ class Quantities:
         stated, one = one, self._unit(one, raw)
         if one.measure and not stated.measure and one.column.unit == "fraction":
             raw = raw.set(((raw > 0) & (raw <= 1)).fill_null(False), None)  # a fraction among percents
-        codes = sentinels(raw, one.measure, bounds) if log else None
+        codes = sentinels(raw, one.measure, bounds) if self._landed.table.merges else None
         values = converted(raw, one.measure)
         if codes is not None:
             findings.missing.update(
                 {f"{code:g}": count for code, count in raw.filter(codes).value_counts(name="#").rows()}
             )
-            values = values.set(codes, NAN)
+            values = values.set(codes, NAN if log else None)
         if not is_text or raw.null_count() == texts.null_count():
             return Quantity(values, one)
 

@@ -56,8 +56,8 @@ class SheetReader:
             for layout in (layout for source in sources for layout in self._layouts(source, len(owners) > 1)):
                 self._form |= add_labels(layout, self.sheet, table)
                 if table.name == "logs":
-                    packed = self.sheet.name if self.sheet.delimiter else None
-                    tags.name_the_channel(layout, packed or self.landed.path)
+                    for name in filter(None, (self.sheet.name, self.landed.path)):
+                        tags.name_the_channel(layout, name)
                 self.layouts.append(layout)
                 check_needs(layout, table, CHANNEL_NAMES if tags.is_long(layout) else ())
         except Refusal:
@@ -69,9 +69,8 @@ class SheetReader:
         if self.landed.table.name == "prices":
             return prices.layouts(self.sheet, source)
         shared = several_owners and bool(source and (source.columns or source.tags))
-        return clocks.choose(
-            find(self.sheet, self.landed.table, source, shared, self.landed.owner), self.sheet
-        )
+        layout = find(self.sheet, self.landed.table, source, shared, self.landed.owner)
+        return clocks.choose(layout, self.sheet, self.landed.table)
 
     def _inseparable(self, line: Line) -> bool:
         timing = self.readers[0].timing

@@ -21,7 +21,7 @@ def is_long(layout: Layout) -> bool:
 
 
 def name_the_channel(layout: Layout, file_name: str) -> None:
-    """In a file of times and values, the one tag of the source or the file's name says what the values are."""
+    """In a file of times and values, the one tag of the source or the file's or sheet's name says what they are."""
     if "value" not in layout.fields or is_long(layout) or set(layout.fields) & set(CHANNEL_NAMES):
         return
     # Without the suffixes, and the date that an export adds.
@@ -33,9 +33,7 @@ def name_the_channel(layout: Layout, file_name: str) -> None:
     if found and found[0].measure and found[0].column.name in CHANNEL_NAMES:
         value = layout.fields.pop("value")
         layout.fields[found[0].column.name] = replace(value, column=found[0].column, measure=found[0].measure)
-        layout.notes.append(
-            f'Column "{value.header}" was read as {name}, after the name of the file or its tag.'
-        )
+        layout.notes.append(f'Column "{value.header}" was read as {name}, after its file, sheet or tag.')
 
 
 @dataclass

@@ -306,7 +306,7 @@ FORMS = {
     "units row": lambda rows: PLAIN(_units_row(rows)),
     "units in brackets": lambda rows: NORDIC(_brackets(rows)),
     "empty rows": lambda rows: NORDIC([line for row in rows for line in (row, [], [None] * len(row))]),
-    "footer": PLAIN.but(below=("", "Total,,,12.5", "End of report", "Printed 2024-06-01 by SCADA")),
+    "footer": PLAIN.but(below=("", "Grand total,,,12.5", "End of report", "Printed 2024-06-01 by SCADA")),
     "counting footer": NORDIC.but(below=("", "(50 rows affected)")),
     "repeated header": lambda rows: PLAIN([*rows[:2], rows[0], *rows[2:]]),
     "each line one quoted cell": lambda rows: PLAIN.but(quoting=csv.QUOTE_ALL)(

@@ -50,6 +50,27 @@ def test_a_similar_header_is_not_taken_for_ours(header):
     assert not match("logs", header)
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        ",power_kw,head_ft",
+        "Tag,Power,Head\nUnit,kW,ft",
+        ",Power,Head\nTime,kW,ft",
+        ",kW,ft\nTime,Power,Head",
+        "Time,Power,Head\n,At the generator,Less the losses\n,kW,ft",
+        'Time,"Power\n(kW)","Head\n(ft)"',
+    ],
+)
+def test_a_header_may_take_several_rows_and_leave_the_time_unnamed(read, header):
+    outcome = read(LOG, f"{header}\n2024-03-13 10:00,50,50\n")
+    assert outcome.values == read(LOG, wide("power_kw,head_ft", "50,50")).values
+
+
+def test_columns_aligned_by_spaces_may_have_spaces_in_their_headers(read):
+    content = "Time              Power (MW)   Net head (m)\n2024-03-13 10:00  5,5          22\n"
+    assert read(LOG, content).values == read(LOG, wide("power_mw,head_m", "5.5,22")).values
+
+
 def test_ignored_columns_are_listed(read):
     outcome = read(LOG, wide("power_mw,Oil temperature,Q (MVAr)", "5,40,2"))
     assert 'Ignored columns: "Oil temperature", "Q (MVAr)".' in outcome.message

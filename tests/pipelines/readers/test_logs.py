@@ -119,8 +119,9 @@ def test_a_file_s_name_says_which_tag_it_holds(read):
     assert read("logs/G1/power_kw.csv", wide("value", 5000)).column("power_mw") == [5]
     assert read("logs/G1/power_kw_2024-03.csv", wide("value", 5000)).column("power_mw") == [5]
     archive = zipped({"power_kw.csv": wide("value", 5000), "head_m.csv": wide("value", 22)})
-    outcome = read("logs/G1/tags.zip", archive)
-    assert outcome.frame.select("power_mw", "head_m").sum().row(0) == (5, 22)
+    sheets = [(name, [["time", "value"], [TIMES[0], n]]) for name, n in (("P (kW)", 5000), ("Head (m)", 22))]
+    for content in (archive, xlsx(*sheets)):
+        assert read("logs/G1/tags", content).frame.select("power_mw", "head_m").sum().row(0) == (5, 22)
 
 
 def test_the_unit_s_own_name_may_lead_a_header(read):

@@ -120,6 +120,15 @@ def test_a_price_by_the_kilowatt_hour_is_converted(read, header, cell):
     ]
 
 
+def test_a_sentinel_is_no_price(read):
+    assert read("prices", "time,price\n2024-03-13 10:00,-9999\n").column("price_per_mwh") == [None]
+
+
+def test_the_register_s_area_is_spelt_as_the_exports_are(read):
+    content = "unit,plant,type,rated flow,rated head,price area\nG1,A,bulb,5,9,Finland\nG2,A,bulb,5,9,de_lu\n"
+    assert read("units", content).column("price_area") == ["FI", "DE-LU"]
+
+
 def test_an_area_that_is_not_listed_keeps_its_code(read):
     lines = [line.replace("NO2", "RO") for line in nord_pool_new(periods(NIGHTS["spring"], HOUR))]
     assert len(priced(read("prices", "\n".join(lines)), "RO")) == 6
