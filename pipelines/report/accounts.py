@@ -67,9 +67,14 @@ def apportion(parts: list[float], step: float) -> list[float]:
     return [number * step for number in whole]
 
 
+def _figure(row: Row, column: str) -> float | None:
+    value = getattr(row, column)
+    return value if value is not None and math.isfinite(value) else None
+
+
 def _split(total: Row, causes: list[Row], kind: str, write: Callable[[float, int], str]) -> Split:
-    exact, low, high = (getattr(total, f"loss_{end}{kind}") for end in ("", "low_", "high_"))
-    parts = [getattr(cause, f"loss_{kind}") for cause in causes]
+    exact, low, high = (_figure(total, f"loss_{end}{kind}") for end in ("", "low_", "high_"))
+    parts = [_figure(cause, f"loss_{kind}") for cause in causes]
     known = [part or 0.0 for part in parts]
     step = max(rounding_step(max(map(abs, [exact or 0, *known])), low, high), _FINEST[kind])
     decimals = -round(math.log10(step))
@@ -85,7 +90,7 @@ def _split(total: Row, causes: list[Row], kind: str, write: Callable[[float, int
     return Split(
         amount(exact, sum(shown) if causes else round(exact or 0, decimals)),
         " to ".join(ends) if len(set(ends)) == 2 else "",
-        amount(getattr(total, f"recoverable_{kind}"), recoverable),
+        amount(_figure(total, f"recoverable_{kind}"), recoverable),
         list(map(amount, parts, shown)),
     )
 

@@ -1,5 +1,7 @@
 """A unit's leakage as figures: by vane, and through the years."""
 
+from datetime import date
+
 import numpy as np
 from markupsafe import Markup
 
@@ -53,7 +55,12 @@ def history(inspections: list[Row], events: list[Row], forecast: Row | None) -> 
     )
     for limit, colour in ((GREEN_BELOW_PCT, "yellow"), (RED_ABOVE_PCT, "red")):
         plot.level(limit, f"limit {colour}")
-        plot.label(plot.x.low, limit, f"{colour} above {limit} %", "above start")
+        plot.label(
+            plot.x.low,
+            limit,
+            f"{colour} above {limit} %",
+            "below start" if shares[0] > limit else "above start",
+        )
     for day in repaired:
         plot.moment(day, "event")
         plot.label(day, plot.y.high, "repair", "below")
@@ -61,7 +68,8 @@ def history(inspections: list[Row], events: list[Row], forecast: Row | None) -> 
     plot.line(np.insert(np.array(days, float), breaks, np.nan), np.insert(shares, breaks, np.nan), "fit")
     if red and forecast:
         ends = (forecast.red_earliest_on, forecast.red_latest_on)
-        plot.line([end.toordinal() if end else plot.x.high for end in ends], [RED_ABOVE_PCT] * 2, "range")
+        span = np.clip([(end or date.max).toordinal() for end in ends], plot.x.low, plot.x.high)
+        plot.line(span, [RED_ABOVE_PCT] * 2, "range")
         plot.line([days[-1], red], [shares[-1], RED_ABOVE_PCT], "forecast")
         plot.label(red, RED_ABOVE_PCT, "forecast", "above")
     plot.dots(days, shares, "large")

@@ -77,6 +77,12 @@ class Subject:
         return self.account is not None and self.account.total.loss_mwh is not None
 
     @property
+    def logged(self) -> bool:
+        """Whether any of the hours come from logs."""
+        bases = (basis for cause in (self.account.causes if self.account else []) for basis in cause.bases)
+        return any(basis.startswith(("measured", "modelled")) for basis in bases if basis)
+
+    @property
     def shown_years(self) -> list[Row]:
         """The latest years, then the total of all. Early years with few data would read as years of little loss."""
         best = max((row.coverage for row in self.years if row.year), default=0)

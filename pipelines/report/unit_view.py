@@ -22,7 +22,7 @@ _ROWS = {
     "gate_tests": "FROM leakage_comparison ORDER BY unit_id, tested_on DESC, path, row",
     "forecast": "FROM wear_forecast",
     "annual": "FROM annual_leakage_loss",
-    "best": "FROM best_points",
+    "best": "FROM best_points WHERE isfinite(flow_m3s + head_m + efficiency)",
     "cavitation": """
         SELECT unit_id, min(sigma_margin) AS margin, min(lowest_pressure_atm) AS pressure,
             bool_and(meets_fish_criterion) AS safe_for_fish
@@ -38,6 +38,10 @@ _ROWS = {
     "duty": """
         FROM duty ORDER BY unit_id, list_position(
             ['speed_no_load', 'low_load', 'part_load', 'high_load', 'full_load', 'start', 'stop'], state)""",
+    "output": """
+        SELECT unit_id, 8760 * sum(energy_mwh) / sum(logged_hours) AS mwh,
+            8760 * sum(standstill_hours) / sum(logged_hours) AS standstill_hours, sum(logged_hours) / 24 AS days
+        FROM unit_days WHERE logged_hours > 0 GROUP BY unit_id""",
     "damage": "FROM annual_damage ORDER BY unit_id, damage_per_year DESC, channel",
     "closures": "FROM pressure_time ORDER BY unit_id, path",
     "channels": f"""
@@ -87,7 +91,8 @@ _SERIES = {
         )
         SELECT unit_id, path, channel, coalesce(channel_unit, '') AS channel_unit,
             list(frequency_hz) AS frequency, list(amplitude) AS amplitude
-        FROM shown JOIN spectra USING (unit_id, path, channel) WHERE frequency_hz > 0
+        FROM shown JOIN spectra USING (unit_id, path, channel)
+        WHERE frequency_hz > 0 AND isfinite(frequency_hz + amplitude)
         GROUP BY ALL ORDER BY unit_id, path, channel""",
     # The recordings in which the flow changes most.
     "transients": f"""
@@ -98,7 +103,7 @@ _SERIES = {
             <= {MOST_TRANSIENTS}
         ORDER BY unit_id, path, tap""",
 }
-_SINGLE = ("forecast", "annual", "best", "cavitation", "drift", "grid", "points", "hours")
+_SINGLE = ("forecast", "annual", "best", "cavitation", "drift", "output", "grid", "points", "hours")
 
 
 def details(connection: duckdb.DuckDBPyConnection, units: list[str]) -> Iterator[dict[str, Any]]:

@@ -10,7 +10,7 @@ import pytest
 from pipelines import marts
 from pipelines.report import page, writing
 from tests.pipelines.report.made_marts import text, view
-from tests.pipelines.report.planted_marts import ledger, planted
+from tests.pipelines.report.planted_marts import ledger, planted, results
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +58,7 @@ def test_actions_come_by_rank_and_no_cost_is_invented(report):
 
 
 def test_what_has_no_data_reads_as_unknown(report):
-    assert "Birch not updated unknown unknown 0 %" in text(view(report, "plants"))
+    assert "Birch not updated unknown unknown –" in text(view(report, "plants"))
     assert "The loss is unknown" in text(view(report, "unit-B1"))
     second = view(report, "unit-A2")
     # June 2025 is the 18th of 24 bars.
@@ -97,6 +97,7 @@ def test_traffic_lights_are_also_words(report):
         ("A1", "The best point is 94.5 % efficiency, at 100 m³/s, 40.0 m and 37.0 MW."),
         ("A1", "Its size is now −2.0 % (95 % interval: −2.2 % to −1.8 %)."),
         ("A1", "1 Jul 2024 Taps flushed: Air bled off 1 Jan 2025 Efficiency has fallen: a step of −2.0 %, still open."),
+        ("A1", "Generated 146,000 MWh"),  # 800 MWh in 2 days
         ("A1", "Part load 450 h Starts 200"),
         ("A1", "at least 0.0020 a year, where 1 is failure."),
         ("A1", "No recording covers 0 % of the hours and 100 % of the starts"),
@@ -162,3 +163,10 @@ def test_empty_marts_give_a_report_without_a_figure(tmp_path):
     overview = text(view((tmp_path / "report.html").read_text("utf-8"), "overview"))
     assert "0 units in 0 plants" in overview
     assert "The loss is unknown" in overview
+
+
+def test_figures_are_drawn_from_a_single_point():
+    single = {name: frame.head(1) for name, frame in results().items() if name != "register"}
+    unit = view(page.render(planted(**single)), "unit-A1")
+    assert unit.count('role="img"') == 8
+    assert not re.search(r"\b(nan|inf|None)\b", unit)
