@@ -82,7 +82,7 @@ def test_stale_plants_silent_units_refusals_and_notes_show(report):
 
 
 def test_traffic_lights_are_also_words(report):
-    assert re.findall(r"% (Red|Yellow|Green|Unknown)", text(view(report, "units"))) == [
+    assert re.findall(r"[%–] (Red|Yellow|Green|Unknown)", text(view(report, "units"))) == [
         "Red",
         "Yellow",
         "Unknown",
