@@ -48,7 +48,7 @@ CREATE TABLE units (
     drift_status VARCHAR, -- stable, drifting or insufficient_data.
     drift_cause VARCHAR, -- The cause of the drift.
     drift_pct DOUBLE, -- Its size, as in drift.
-    stale BOOLEAN, -- Whether its logs have stopped, as in unit_status.
+    stale BOOLEAN, -- Whether the plant failed in this run, so that its figures are those of an earlier one.
     losses_until DATE, -- The last whole month of the unit's ledger.
     loss_mwh DOUBLE, -- Energy lost in the 12 months that end with that one.
     loss_value DOUBLE, -- Its value.

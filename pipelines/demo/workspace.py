@@ -19,6 +19,10 @@ simulated = true
 timezone = "{fleet.TIMEZONE}"
 currency = "EUR"
 price_per_mwh = 50
+
+[costs]
+correct_cam = 15000
+inspect_turbine = 120000  # with the repair
 """
 MODEL_SETTINGS = """
 [model.{runner.model_id}]
