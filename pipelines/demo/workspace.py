@@ -10,7 +10,7 @@ import polars as pl
 from pipelines.demo import fleet, inspections, operation, recordings, turbines
 
 # A historian's slips, by unit: the row, the channel and what it holds instead of a reading.
-BAD_SAMPLES = {"HER-1": (20_000, "gate_pct", 999.0), "SED-1": (9_000, "head_m", -9999.0)}
+BAD_SAMPLES = {"HER-1": (20_000, "gate_pct", 999.0), "SED-1": (9_000, "head_m", 38_000.0)}
 
 SETTINGS = f"""\
 # Every plant, unit, measurement and price in this workspace is simulated.

@@ -10,7 +10,7 @@ UNKNOWN = "unknown"
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 # After these words only, so that a unit or a file that is named like a date stays as it is.
 _ISO_DATE = re.compile(
-    r"(?:(?<=\b[Oo]n )|(?<=\bof )|(?<=[Ss]ince )|(?<=around )|(?<=[Ff]rom )|(?<=\bto ))"
+    r"(?:(?<=\b[Oo]n )|(?<=\bof )|(?<=[Ss]ince )|(?<=around )|(?<=about )|(?<=[Ff]rom )|(?<=\bto ))"
     r"(\d{4})-(0[1-9]|1[0-2])(?:-(\d\d))?(?=[,.:;]?(?: |$))"
 )
 

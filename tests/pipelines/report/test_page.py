@@ -100,7 +100,7 @@ def test_traffic_lights_are_also_words(report):
         ("A1", "Generated 146,000 MWh"),  # 800 MWh in 2 days
         ("A1", "Part load 450 h Starts 200"),
         ("A1", "at least 0.0020 a year, where 1 is failure."),
-        ("A1", "No recording covers 0 % of the hours and 100 % of the starts"),
+        ("A1", "It leaves out what was not recorded: 0 % of the hours and 100 % of the starts"),
         ("A1", "12 kPa at 0.560 Hz: vortex rope 3.0 kPa at 6.00 Hz: blade passing"),
         ("A1", "gives a flow of 98.7 m³/s"),
         ("A1", "The band is ±7.5 %"),
