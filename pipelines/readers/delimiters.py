@@ -60,29 +60,35 @@ class Dialect:
 def split(text: str, delimiter: str, first_row: int = 1) -> Iterator[Line]:
     """The filled rows of delimited text. A stray quotation mark spoils only its own line."""
     lines = text.split("\n")
-    at = 0
+    at = width = 0
     while at < len(lines):
         line, count = lines[at], 1
         if '"' in line:
-            cells, count = _quoted_cells(lines[at : at + CELL_LINES], delimiter, first_row + at)
+            cells, count = _quoted_cells(lines[at : at + CELL_LINES], delimiter, first_row + at, width)
         else:
             cells = line.split(delimiter)
         cells = [cell.strip(BLANKS) for cell in cells]
         if any(cells):
+            width = len(cells)
             yield Line(first_row + at, cells)
         at += count
 
 
-def _quoted_cells(lines: list[str], delimiter: str, row: int) -> tuple[list[str], int]:
+def _quoted_cells(lines: list[str], delimiter: str, row: int, width_before: int) -> tuple[list[str], int]:
+    """The first row's cells, and how many lines it takes."""
     reader = csv.reader(
         (line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True, strict=True
     )
     try:
         cells = next(reader)
-        # Two stray marks would swallow the whole rows between them.
-        swallowed = [line.count(delimiter) for line in lines[1 : reader.line_num]]
-        if not swallowed or min(swallowed) < max(lines[0].count(delimiter), 1):
-            return cells, reader.line_num
+        count = reader.line_num
+        if count == 1:
+            return cells, count
+        # Two stray marks would swallow the whole rows between them. A line break in a cell leaves part rows.
+        first, *rest = (line.count(delimiter) + 1 for line in lines[:count])
+        beside = [width_before, *(line.count(delimiter) + 1 for line in lines[count : count + 1])]
+        if min(rest) < max(first, 2) or (len(cells) in beside and first < len(cells)):
+            return cells, count
     except csv.Error as error:
         if "field limit" in str(error):
             raise limits.long_cell(row) from None
