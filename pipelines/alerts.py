@@ -21,12 +21,10 @@ log = logging.getLogger(__name__)
 WEBHOOK = "TAILRACE_WEBHOOK_URL"
 TOLD = "alerts.json"
 CONDITIONS = """
-    SELECT 'red ' || unit_id, format('{} is red: its guide vanes leak {:.2f} % of rated flow.', unit_id, share)
-    FROM (
-        SELECT unit_id, arg_max(status, inspected_on) AS light, arg_max(share_of_rated_pct, inspected_on) AS share
-        FROM leakage GROUP BY unit_id
-    )
-    WHERE light = 'red'
+    SELECT 'red ' || unit_id,
+        concat(unit_id, ' is red', format(': its guide vanes leak {:.2f} % of rated flow', share_of_rated_pct), '.')
+    FROM leakage WHERE status IS NOT NULL
+    QUALIFY inspected_on = max(inspected_on) OVER (PARTITION BY unit_id) AND status = 'red'
     UNION ALL
     SELECT concat_ws(' ', 'drift', cause, tap, unit_id), concat(unit_id, ' is drifting (', cause, '). ', evidence)
     FROM drift WHERE status = 'drifting'

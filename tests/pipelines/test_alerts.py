@@ -128,3 +128,13 @@ def test_a_dead_or_misspelt_webhook_is_not_repeated_in_the_log(monkeypatch, url)
         assert not alerts.post(["Hello"])
     assert "not delivered" in warnings[0]
     assert SECRET not in warnings[0]
+
+
+def test_a_unit_that_is_red_without_a_total_is_told(fleet):
+    fleet.write(
+        "units/u.csv",
+        "unit_id,plant,turbine_type,rated_flow_m3s,rated_head_m,vane_count,vane_height_mm\nG1,P,francis,10,30,2,1500\n",
+    )
+    seams = "".join(f"G1,2024-05-21,{vane},2,2,2\n" for vane in (1, 2))
+    fleet.write("inspections/i.csv", "unit_id,inspected_on,vane,e_mm,f_mm,g_mm\n" + seams)
+    assert fleet.run().conditions == {"red G1": "G1 is red."}
