@@ -25,8 +25,9 @@ BIN_S = 600
 BIN = BIN_S * SECOND
 DAY = 86_400 * SECOND
 GAP_INTERVALS = 1.5
-# The usual interval is the median of this many on either side, so that a change of rate is no gap.
+# The usual interval is judged by this many steps on either side, so that a change of rate is no gap.
 NEIGHBOURS = 10
+LONGEST_SCAN = 3600 * SECOND
 RUNNING_SHARE = 0.01  # of rated power
 # A condenser draws a few percent of rated power, a pump most of it.
 PUMPING_SHARE = -0.1
@@ -79,7 +80,9 @@ def usual_intervals(time: np.ndarray, longest: int = DAY) -> np.ndarray:
         windows = sliding_window_view(padded, 2 * NEIGHBOURS + 1)
         for at in np.array_split(uneven, len(uneven) // 50_000 + 1):
             count = np.minimum(at, NEIGHBOURS) + np.minimum(len(steps) - 1 - at, NEIGHBOURS) + 1
-            usual[at] = np.sort(windows[at], axis=1)[np.arange(len(at)), (count - 1) // 2]
+            # Above the median: event rows and an overlapping export make up to half the steps short ones.
+            rank = np.where(count < NEIGHBOURS, (count - 1) // 2, 2 * (count - 1) // 3)
+            usual[at] = np.sort(windows[at], axis=1)[np.arange(len(at)), rank]
     return np.minimum(np.append(usual, usual[-1]), longest)
 
 
@@ -91,7 +94,9 @@ def hold_ends(samples: Samples, usual: np.ndarray) -> np.ndarray:
     if samples.on_change is not None:
         held |= samples.on_change[:-1]
         if samples.on_change[-1]:
-            ends[-1] = max(ends[-1], samples.until)
+            # Steps between changes say little about how often the value was looked at.
+            scan = np.diff(time[-NEIGHBOURS:]).min(initial=min(usual[-1], LONGEST_SCAN))
+            ends[-1] = max(time[-1] + scan, samples.until)
     np.copyto(ends[:-1], time[1:], where=held)
     return ends
 

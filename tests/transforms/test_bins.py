@@ -104,3 +104,16 @@ def test_bins_of_two_spans_equal_those_of_the_whole():
     power = {"power_mw": channel(np.cumsum(random.integers(50, 400, 900)), random.choice([0, 50], 900))}
     halves = [to_bins(power, RATED_MW, span) for span in ((0, DAY), (DAY, 4 * DAY))]
     assert pl.concat(halves).equals(to_bins(power, RATED_MW))
+
+
+@pytest.mark.parametrize(("every_h", "extra_s"), [(1, [2]), (2, [20, 40])])
+def test_extra_rows_in_an_hourly_log_make_no_gap(every_h, extra_s):
+    hours = np.arange(48) * 3600
+    seconds = np.union1d(hours, [hours[:-1:every_h] + extra for extra in extra_s])
+    # The last sample holds for the usual step: an hour less the extra rows'.
+    assert totals(power_mw=channel(seconds, [10] * len(seconds)))["logged_s"] == 48 * 3600 - extra_s[-1]
+
+
+def test_the_last_change_does_not_hold_for_as_long_as_changes_lie_apart():
+    power = channel(np.array([0, 6, 54, 72]) * 3600, [0, 20, 0, 0], on_change=np.ones(4, bool))
+    assert totals(power_mw=power)["standstill_s"] == (6 + 18 + 1) * 3600
