@@ -15,6 +15,8 @@ from expectations.tables import TABLES
 
 _DATE = Column("date", "The day, where the time of day has a column of its own.", "time")
 _PARTS = tuple(Column(name, "A part of the time.", "integer") for name in ("year", "month", "minute"))
+_MEASURE = Column("measure", "The unit of the row's values.", "text")
+_TIMEZONE = Column("timezone", "The zone of the row's time.", "text")
 RATINGS = ("rated_head_m", "leakage_head_m", "rated_flow_m3s")
 # Columns that help to read a table but are not kept.
 AIDS = {
@@ -23,13 +25,14 @@ AIDS = {
         *_PARTS,
         Column("tag", "The channel that a row of a long log is about.", "text"),
         Column("value", "The value in a long log."),
-        Column("measure", "The value's unit in a long log.", "text"),
+        _MEASURE,
+        _TIMEZONE,
         Column("quality", "Whether the row's values are good.", "text"),
     ),
-    "events": (_DATE,),
+    "events": (_DATE, _TIMEZONE),
     # A form states these for `tailrace leakage`, which has no register.
-    "inspections": tuple(UNITS[name] for name in RATINGS),
-    "prices": (_DATE, *_PARTS, Column("currency", "The price's currency.", "text")),
+    "inspections": (*(UNITS[name] for name in RATINGS), _MEASURE),
+    "prices": (_DATE, *_PARTS, _MEASURE, _TIMEZONE, Column("currency", "The price's currency.", "text")),
 }
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 # Words in a header that change neither its meaning nor its unit.

@@ -64,21 +64,22 @@ def _enforce(
 
 
 def _repeats(frame: pl.DataFrame, key: Sequence[str], values: Sequence[str]) -> pl.DataFrame:
-    """Adds `superseded`, `differs` and `by_row`: whether a later row has this key, and how it compares."""
+    """Adds `superseded`, `differs`, `by_row` and `by_sheet`: whether a later row has this key, and how it compares."""
     differs = [pl.col(name).ne_missing(pl.col(name).last().over(key)) for name in values]
     return frame.with_columns(
         superseded=~pl.struct(key).is_last_distinct(),
         differs=pl.any_horizontal(pl.lit(False), *differs),
         by_row=pl.col("row").last().over(key),
+        by_sheet=pl.col("sheet").last().over(key),
     )
 
 
 def _conflicts(repeats: pl.DataFrame, key: Sequence[str], column: str | None = None) -> pl.DataFrame:
     rows = repeats.filter("superseded", "differs").head(MOST_LISTED)
     reasons = [
-        f"Row {row} has the same {' and '.join(key)} but other values, and was used instead. "
-        "Correct or remove one of the two."
-        for row in rows["by_row"]
+        f"Row {row}" + f' of sheet "{sheet}"' * (sheet != own) + f" has the same {' and '.join(key)} "
+        "but other values, and was used instead. Correct or remove one of the two."
+        for row, sheet, own in rows.select("by_row", "by_sheet", "sheet").rows()
     ]
     return _problem(rows, column, rows[column].to_list() if column else [None] * rows.height, reasons)
 

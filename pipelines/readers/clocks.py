@@ -11,6 +11,7 @@ from pipelines.readers import spellings
 from pipelines.readers.grid import Sheet
 from pipelines.readers.layout import HOUR_RANGE, Field, Layout
 from pipelines.readers.stamps import DAY
+from pipelines.settings.source import Source
 
 _DATE = replace(LOGS["time"], name="date")
 _CLOCK = re.compile(
@@ -23,6 +24,8 @@ _ZONE_TITLE = re.compile(
     r"(?i)^\W*(?:time ?zone|(?:all )?time(?:s|stamps) (?:are )?in|aikavyöhyke|tidszon|tidssone|zeitzone|fuseau horaire"
     r"|zona horaria|fuso horário)(?!.*\) ?\w)"
 )
+
+_ENDS = re.compile(r"(?i)(?<![a-z])(?:end|ending|loppu|slut|slutt|ende|bis|fin|fim)(?![a-z])")
 
 
 def _is_date(text: str) -> bool:
@@ -111,6 +114,21 @@ def _timed(layout: Layout, sheet: Sheet, chosen: dict[str, Field]) -> Layout:
     headers = " ".join(f"{one.header} {layout.units.cell(one.index or 0)}" for one in chosen.values())
     titles = (" ".join(line.cells) for line in sheet.head if layout.header and line.row < layout.header.row)
     layout.zone = next(filter(None, map(zone_in, [headers, *filter(_ZONE_TITLE.match, titles)])), None)
+    if (at := layout.index("timezone")) is not None:
+        zones = {zone_in(line.cell(at)) for line in sheet.head if line.row >= layout.start and line.cell(at)}
+        # An offset may change further down, with the clocks.
+        if len(zones) == 1 and (zone := zones.pop()) and zone[0] not in "+-":
+            layout.zone = layout.zone or zone
+        else:
+            del layout.fields["timezone"]
+    source = layout.source or Source(match="*")
+    if (
+        "end" not in layout.fields
+        and _ENDS.search(headers)
+        and not {"stamp", "on_change"} & source.model_fields_set
+    ):
+        layout.source = source.model_copy(update={"stamp": "end"})
+        layout.notes.append(f'Each time in "{chosen["time"].header}" was read as the end of its interval.')
     layout.order = next(
         (order for order, spelt in _ORDERS.items() if re.search(spelt, headers.lower())), None
     )

@@ -10,9 +10,6 @@ from pipelines.errors import Refusal
 from pipelines.readers.grid import Line, Sheet
 from pipelines.readers.layout import Field, Layout, is_data
 
-_READINGS_IN = re.compile(
-    r"(?i)(?:\bin |[(\[])(inch(?:es)?|[µμu]m|microns|thou|mils|1/100 ?mm|0[.,]01 ?mm)\b"
-)
 # The columns that a label may give.
 LABELLED = {
     "inspections": r"unit_id|inspected_on|vane_.*|upper_.*|lower_.*|overlap_mm|rated_.*|leakage_head_m",
@@ -60,7 +57,7 @@ def add_labels(layout: Layout, sheet: Sheet, table: Table) -> bool:
         return False
     above = [line for line in sheet.head if line.row < layout.header.row]
     if table.name == "inspections":
-        _complete_grid(layout, sheet, table, above)
+        _find_vanes(layout, sheet, table)
     labelled: dict[str, tuple[bool, Field]] = {}
     for label, value, line in _pairs(above, table):
         found = match(table.name, label)[0]
@@ -68,9 +65,7 @@ def add_labels(layout: Layout, sheet: Sheet, table: Table) -> bool:
         if name in layout.fields or (name not in table.names) or not re.fullmatch(LABELLED[table.name], name):
             continue
         if name == "unit_id" and is_measure(value) and value.isalpha() and len(value) > 1:
-            if value != "mm":  # "Unit: in" is about the readings
-                _state_unit(layout, table, value)
-            continue
+            continue  # "Unit: in" is about the readings
         if found.unknown:
             layout.refused[label] = (
                 f'"{found.unknown}" is not a unit of {name}. Give it in {found.column.unit}.'
@@ -89,19 +84,9 @@ def add_labels(layout: Layout, sheet: Sheet, table: Table) -> bool:
     return bool(labelled)
 
 
-def _complete_grid(layout: Layout, sheet: Sheet, table: Table, above: list[Line]) -> None:
-    """Take the readings' unit from a title, and the vanes from an unnamed column that counts them."""
-    for text in (text for line in above for text in line.cells):
-        if (unit := _READINGS_IN.search(text)) and not match(table.name, text.partition(":")[0]):
-            _state_unit(layout, table, unit[1])
+def _find_vanes(layout: Layout, sheet: Sheet, table: Table) -> None:
+    """Take the vanes from an unnamed column that counts them."""
     if "vane" not in layout.fields and layout.header and (first := layout.index("a_mm")):
         numbers = [line.cell(first - 1) for line in sheet.head if line.row >= layout.start][:2]
         if numbers == ["1", "2"]:
             layout.fields["vane"] = Field(table["vane"], layout.header.cell(first - 1) or "vane", first - 1)
-
-
-def _state_unit(layout: Layout, table: Table, unit: str) -> None:
-    for name, field in layout.fields.items():
-        found = match(table.name, f"{field.header} ({unit})")
-        if found and found[0].measure and not field.measure:
-            layout.fields[name] = Field(field.column, field.header, field.index, measure=found[0].measure)

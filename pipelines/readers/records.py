@@ -15,6 +15,7 @@ from pipelines.readers.plausibility import Plausibility, bounds, rated_values
 from pipelines.readers.quantities import NAN, Quantities
 from pipelines.readers.rows import Landed
 from pipelines.readers.stamps import DAY, Calendar
+from pipelines.readers.stated_units import check_one_unit
 from pipelines.readers.timing import Timing, Wall
 
 _UNREADABLE = {
@@ -23,6 +24,9 @@ _UNREADABLE = {
     "flag": "This is neither yes nor no. Write one of them, or leave it blank.",
     "date": "This is not a date. Write it like 2025-01-31, or give date_format in a [[source]].",
 }
+
+# A sheet may give these only on the first row of each inspection or test.
+_WRITTEN_ONCE = {"inspections": ("unit_id", "inspected_on"), "index_tests": ("unit_id", "tested_on")}
 
 
 class Records:
@@ -68,6 +72,8 @@ class Records:
     def read(self, cells: pl.DataFrame, wall: Wall | None, last: bool, findings: Findings) -> pl.DataFrame:
         """The rows that this layout takes. A row that it cannot use goes to `findings` instead."""
         rows, owner_name = cells["row"], self._table.owner
+        if not self._log and "measure" in self.layout.fields:
+            check_one_unit(self.layout, cells)
         owners, lost = self._owners(cells, findings)
         single = None if isinstance(owners, pl.Series) else owners
         columns: dict[str, pl.Series | pl.Expr] = {"sheet": pl.lit(self._sheet.name, pl.String), "row": rows}
@@ -116,7 +122,12 @@ class Records:
 
     def _texts(self, one: Field, cells: pl.DataFrame) -> pl.Series:
         if one.index is not None:
-            return cells[str(one.index)]
+            texts = cells[str(one.index)]
+            once = (
+                one.column.name in _WRITTEN_ONCE.get(self._table.name, ())
+                and texts.null_count() >= len(texts) / 2
+            )
+            return texts.forward_fill() if once else texts
         numeric = isinstance(one.constant, float) and one.column.kind == "number"
         constant = f"{one.constant:.15g}" if isinstance(one.constant, float) else one.constant
         return pl.Series([one.constant if numeric else constant])

@@ -16,6 +16,7 @@ from pipelines.readers.matrix import unfold
 from pipelines.readers.needs import check_needs, check_upright
 from pipelines.readers.records import Records
 from pipelines.readers.rows import Landed, Rows
+from pipelines.readers.stated_units import add_stated_unit
 from pipelines.readers.timing import Wall
 from pipelines.settings.source import Source
 
@@ -55,6 +56,7 @@ class SheetReader:
         try:
             for layout in (layout for source in sources for layout in self._layouts(source, len(owners) > 1)):
                 self._form |= add_labels(layout, self.sheet, table)
+                add_stated_unit(layout, self.sheet, table)
                 if table.name == "logs":
                     for name in filter(None, (self.sheet.name, self.landed.path)):
                         tags.name_the_channel(layout, name)
@@ -196,7 +198,9 @@ class SheetReader:
             one.index
             for layout in self.layouts
             for name, one in layout.fields.items()
-            if name not in ("tag", "value", "measure") or tags.is_long(layout)
+            if name not in ("tag", "value", "measure")
+            or tags.is_long(layout)
+            or self.landed.table.name != "logs"
         }
         used |= {one.index for reader in self.readers for one, _ in reader.qualities}
         layout = self.layouts[0]

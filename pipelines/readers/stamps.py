@@ -141,7 +141,10 @@ class Calendar:
             raise self._mixed()
         if self.workbook and not votes[None]:
             self._check_converted(texts)
-        if not dates or (dates[0][0][2] == "-" and all(len(found[4]) == 2 for found, _ in dates)):
+        # In a log, what changes most often is the day and not the year.
+        firsts, lasts = ({found[at] for found, _ in dates} for at in (1, 4))
+        day_last = not self.dates_only and len(texts) >= 10 and len(lasts) > len(firsts)
+        if not dates or ((dates[0][0][2] == "-" or day_last) and all(len(last) == 2 for last in lasts)):
             raise self._undecided(example, "day first or year first", "dmy", "ymd")
         positions: dict[Order, int] = {"dmy": 1, "mdy": 3}
         for order, day in positions.items():

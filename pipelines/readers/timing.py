@@ -1,5 +1,6 @@
 """The times of one layout's rows, in UTC."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -10,7 +11,7 @@ from pipelines.readers import prices, spellings, zones
 from pipelines.readers.grid import Line, Sheet
 from pipelines.readers.layout import Layout
 from pipelines.readers.rows import Landed
-from pipelines.readers.stamps import DAY, SECOND, Calendar, Times, joined
+from pipelines.readers.stamps import DAY, FEW, SECOND, Calendar, Times, joined
 from pipelines.settings.section import is_timezone
 
 UNREADABLE = (
@@ -19,6 +20,23 @@ UNREADABLE = (
 _OTHER_ZONE = "If the logger keeps standard time or UTC, give that timezone in a [[source]]."
 # A spreadsheet that adds up fractions of a day drifts by a few milliseconds.
 DRIFT = 20_000
+
+_PERIOD = r"(\d\d?:\d\d(?::\d\d)?)[-–](\d\d?:\d\d(?::\d\d)?)$"
+
+
+def _are_periods(texts: list[str]) -> bool:
+    """Whether what follows a dash is an interval's end, which moves with its start, and no offset from UTC.
+
+    >>> _are_periods(["04:00-05:00", "05:00-06:00"]), _are_periods(["04:00-05:00", "05:00-05:00"])
+    (True, False)
+    """
+    pairs = [
+        [60 * int(clock.split(":")[0]) + int(clock.split(":")[1]) for clock in found.groups()]
+        for text in set(texts)
+        if (found := re.search(_PERIOD, text))
+    ]
+    ends, lengths = {end for _, end in pairs}, {(end - start) % 1440 for start, end in pairs}
+    return len(ends) > min(len(lengths), 2)
 
 
 @dataclass(frozen=True)
@@ -47,6 +65,10 @@ class Timing:
         self.calendar.order = self.calendar.order or layout.order
         self.zones_used: set[str] = set()
         self._first = True
+        at = layout.index("time")
+        first = [line.cell(at) for line in sheet.head if at is not None and line.row >= layout.start][:FEW]
+        self._periods = _are_periods(first)
+        self._spaced_periods = any(re.search(r"\d - \d|^\d\d?[-–]\d\d?$", text) for text in first)
 
     def _text(self, line: Line) -> str:
         return " ".join(
@@ -106,9 +128,13 @@ class Timing:
             texts = texts + ":" + minutes.str.zfill(2)
         if dates is not None and dates.null_count() >= len(dates) / 2:
             dates = dates.forward_fill()  # each day's date is written once
+        if self._periods:
+            texts = texts.str.replace(_PERIOD, "$1 - $2")
         if self._landed.table.name == "prices":
             texts, split = prices.split_periods(texts, dates is not None)
             ends = split if ends is None else ends
+        elif self._periods or self._spaced_periods:
+            texts, _ = prices.split_periods(texts, dates is not None)
         if dates is not None:
             self._check_hours(texts)
             texts = joined(dates, texts)

@@ -14,10 +14,11 @@ from expectations.frames import UTC_TIME
 from expectations.logs import INDEX_TESTS
 from expectations.tables import TABLES
 from pipelines.analyses import models, sequence
-from pipelines.analyses.inputs import Plant
+from pipelines.analyses.inputs import Note, Plant, notes_frame
 from pipelines.errors import StorageError
 from pipelines.lake.frames import read_bundle, read_frame, stack, write_bundle
 from pipelines.lake.releases import Product
+from pipelines.lake.runs import started_at
 from pipelines.lake.samples import update_bins
 from pipelines.merging import merge, stored_files
 from pipelines.stages.agenda import MODELS, PRICES, REGISTER
@@ -76,7 +77,8 @@ def _compute(run: Run, job: Job) -> Product:
         results = models.analyse_models(points, run.agenda.plan.settings, register_of(run))
     else:
         plant = _gather(run, job, product)
-        results = sequence.analyse(plant) | {"unit_files": _unit_files(plant, job)}
+        about_files = {"unit_files": _unit_files(plant, job), "notes": _postdated(plant, job)}
+        results = stack([sequence.analyse(plant), about_files])
     write_bundle(run.lake, str(product.results), results)
     return product
 
@@ -162,6 +164,24 @@ def _cut(plant: Plant, day: date) -> Plant:
         recordings={
             name: f.filter(~pl.col("path").is_in(list(later))) for name, f in plant.recordings.items()
         },
+    )
+
+
+def _postdated(plant: Plant, job: Job) -> pl.DataFrame:
+    """Notes on dates in a year after that of their file's arrival. They would pass for the latest for good."""
+    landed = {version.path: started_at(version.seen).year for version in job.versions}
+    return notes_frame(
+        [
+            Note(
+                name,
+                f"The date {day} lay in the future when its file arrived. Check the year.",
+                unit_id,
+                path,
+            )
+            for name, column in DATED.items()
+            for unit_id, day, path in getattr(plant, name).select("unit_id", column, "path").unique().rows()
+            if day.year > landed[path]
+        ]
     )
 
 

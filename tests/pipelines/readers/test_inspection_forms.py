@@ -112,3 +112,12 @@ def test_two_grids_side_by_side_are_refused(read):
 
 def test_a_form_in_another_unit_s_folder_is_refused(read):
     assert '"G2"' in read("inspections/G2/form.csv", PLAIN(FORMS["labels above"])).refusal
+
+
+def test_a_table_may_name_each_inspection_on_its_first_row_only(read):
+    text = "unit_id,inspected_on,vane,a_mm\nG1,2024-05-21,1,0.2\n,,2,0.3\nG2,2024-05-22,1,0.4\n,,2,0.5\n"
+    frame = read("inspections", text).frame
+    assert [(unit, day.day) for unit, day in frame.select("unit_id", "inspected_on").rows()] == [
+        *[("G1", 21)] * 2,
+        *[("G2", 22)] * 2,
+    ]

@@ -165,3 +165,26 @@ def test_a_time_that_the_clocks_skip_costs_its_row(read):
     outcome = read(LOG, log("2024-03-31 02:00", "2024-03-31 03:00", "2024-03-31 04:00"))
     assert outcome.problems["row"].to_list() == [3]
     assert "does not exist" in outcome.message
+
+
+@pytest.mark.parametrize(
+    ("header", "stamps"),
+    [
+        ("time", ["2024-03-13 13:05-13:20", "2024-03-13 13:20-13:35", "2024-03-13 13:35-13:50"]),
+        ("Date;Time", ["13.03.2024;13:05-13:20", "13.03.2024;13:20-13:35"]),
+        ("time", ["13.03.2024 13:05 - 13.03.2024 13:20", "13.03.2024 13:20 - 13.03.2024 13:35"]),
+        ("From;To", ["2024-03-13 13:05;2024-03-13 13:20", "2024-03-13 13:20;2024-03-13 13:35"]),
+        ("Period end", ["2024-03-13 13:20", "2024-03-13 13:35"]),
+        ("Hour ending", ["2024-03-13 13:20", "2024-03-13 13:35"]),
+        ("time;timezone", ["2024-03-13 11:05;UTC", "2024-03-13 11:20;UTC"]),
+        ("time", ["2024-03-13 06:05-05:00", "2024-03-13 06:20-05:00", "2024-03-13 06:35-05:00"]),
+    ],
+)
+def test_intervals_and_zones_give_each_interval_its_start(read, header, stamps):
+    outcome = read(LOG, log(*stamps, header=header))
+    assert (outcome.column("time")[0], steps(outcome)) == (NOON, {timedelta(minutes=15)})
+
+
+def test_a_year_that_changes_faster_than_its_day_is_not_guessed(read):
+    text = log(*(f"24/03/{day} {hour:02}:00" for day in (13, 14) for hour in range(24)))
+    assert 'date_format = "%y/%m/%d %H:%M" for year first' in read(LOG, text).refusal
