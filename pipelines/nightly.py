@@ -1,14 +1,13 @@
 """The whole run in one process. The DAG calls the same stages, each as a task."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from functools import partial
 from importlib import import_module
 
 from pipelines.lake.releases import Manifest
 from pipelines.stages.conclude import conclude, ending
-from pipelines.stages.plan import THREADS, Run
+from pipelines.stages.plan import Run
 from pipelines.stages.publish import publish
 from pipelines.stages.start import start
 from pipelines.workspace import Workspace
@@ -16,7 +15,9 @@ from pipelines.workspace import Workspace
 
 def _each(stage: Callable[[Run, int], None], run: Run, batches: list[int], meanwhile: str) -> None:
     """Run the batches in threads, and use the wait to import what the next stage needs."""
-    pool = ThreadPoolExecutor(THREADS)
+    from pipelines.stages.threads import thread_pool
+
+    pool = thread_pool()
     try:
         outcomes = pool.map(partial(stage, run), batches)
         if batches:

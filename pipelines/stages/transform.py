@@ -1,10 +1,8 @@
 """Stage 3: computes a batch of plants. A plant that fails costs only itself."""
 
 import logging
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cache
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -22,7 +20,8 @@ from pipelines.lake.runs import started_at
 from pipelines.lake.samples import update_bins
 from pipelines.merging import merge, stored_files
 from pipelines.stages.agenda import MODELS, PRICES, REGISTER
-from pipelines.stages.plan import THREADS, Job, Run
+from pipelines.stages.plan import Job, Run
+from pipelines.stages.threads import thread_pool
 from transforms.bins import SECOND, with_head
 from transforms.water import rated_power_mw
 
@@ -34,10 +33,8 @@ class Transformed(BaseModel):
     products: dict[str, Product] = {}
 
 
-@cache
-def _binning() -> ThreadPoolExecutor:
-    """One pool for all plants, which bounds the samples in memory."""
-    return ThreadPoolExecutor(THREADS)
+# One pool for all plants, which bounds the samples in memory.
+_BINNING = thread_pool()
 
 
 def transform(run: Run, batch: int) -> None:
@@ -137,7 +134,7 @@ def _bins(run: Run, job: Job, register: pl.DataFrame, product: Product) -> dict[
         return update_bins(run.lake, unit_id, logs, rated_at, old, run.key("bins", unit_id))
 
     logged = sorted({part.unit_id for version in logs for part in version.read.parts} & set(job.units))
-    updated = dict(zip(logged, _binning().map(update, logged), strict=True))
+    updated = dict(zip(logged, _BINNING.map(update, logged), strict=True))
     product.bins = {unit_id: key for unit_id, (_, key) in updated.items()}
     return {unit_id: with_head(bins) for unit_id, (bins, _) in updated.items() if bins.height}
 
