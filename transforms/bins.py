@@ -15,6 +15,7 @@ A frame of bins is sorted by `time`, the bin's start, and has a row wherever any
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -45,6 +46,10 @@ class Samples:
     on_change: np.ndarray | None = None
     until: int = 0
 
+    @cached_property
+    def missing(self) -> np.ndarray:
+        return np.isnan(self.value)
+
 
 @dataclass(frozen=True)
 class _Pieces:
@@ -58,6 +63,10 @@ class _Pieces:
 
     def total(self, values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, self.first)
+
+    @cached_property
+    def covered(self) -> np.ndarray:
+        return self.total(self.seconds)
 
 
 def usual_intervals(time: np.ndarray, longest: int = DAY) -> np.ndarray:
@@ -117,8 +126,7 @@ def _cut(time: np.ndarray, ends: np.ndarray, usual: np.ndarray, edges: np.ndarra
 
 def _known(pieces: _Pieces, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     """Each piece's value and seconds, both 0 where the value is missing."""
-    value = samples.value[pieces.sample]
-    missing = np.isnan(value)
+    value, missing = samples.value[pieces.sample], samples.missing[pieces.sample]
     if not missing.any():
         return value, pieces.seconds
     return np.where(missing, 0, value), np.where(missing, 0, pieces.seconds)
@@ -126,14 +134,15 @@ def _known(pieces: _Pieces, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
 
 def _moments(name: str, pieces: _Pieces, samples: Samples) -> dict[str, np.ndarray]:
     value, seconds = _known(pieces, samples)
-    covered = pieces.total(seconds)
+    covered = pieces.covered if seconds is pieces.seconds else pieces.total(seconds)
     divisor = np.where(covered > 0, covered, np.nan)
     # Measured from the bin's first value, a constant channel gives exactly that value and no deviation.
     base = value[pieces.first]
-    offset = value - np.repeat(base, np.diff(pieces.first, append=len(value)))
+    offset = np.repeat(base, np.diff(pieces.first, append=len(value)))
+    offset = np.subtract(value, offset, out=offset)
     weighted = offset * seconds
     mean = pieces.total(weighted) / divisor
-    variance = pieces.total(weighted * offset) / divisor - mean**2
+    variance = pieces.total(np.multiply(weighted, offset, out=weighted)) / divisor - mean**2
     columns = {name: base + mean, f"{name}_sd": np.sqrt(np.maximum(variance, 0)), f"{name}_s": covered}
     if name.startswith("wk"):
         root = pieces.total(np.sqrt(np.maximum(value, 0)) * seconds) / divisor
@@ -212,8 +221,7 @@ def to_bins(
         holds[name], cuts[name] = holds[twin], cuts[twin]
         columns |= _moments(name, cuts[name], samples)
         occupied |= columns[f"{name}_s"] > 0
-        missing = np.isnan(samples.value)
-        known = samples.time[~missing] if missing.any() else samples.time
+        known = samples.time[~samples.missing] if samples.missing.any() else samples.time
         at = np.searchsorted(known, edges)
         sampled = np.flatnonzero(np.diff(at))
         last_sample[sampled] = np.maximum(last_sample[sampled], known[at[sampled + 1] - 1])

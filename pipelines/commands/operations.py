@@ -9,12 +9,14 @@ from pipelines.lake.catalog import Catalog
 from pipelines.lake.releases import Manifest, Pointer
 from pipelines.nightly import run_all
 from pipelines.settings.fleet import parse
+from pipelines.tuning import tune
 from pipelines.workspace import Workspace
 
 
 def run(
     workspace: Workspace, *, as_of: date | None = None, rebuild: bool = False, scan: bool = True
 ) -> Manifest:
+    tune()
     manifest = run_all(workspace, as_of=as_of, rebuild=rebuild, scan=scan)
     folder = workspace.place("published") + (f"/releases/{manifest.release}" if as_of else "")
     print(f"Release: {manifest.release}\nReport: {folder}/report.html\nMarts: {folder}/fleet.duckdb")

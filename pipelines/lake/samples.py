@@ -4,6 +4,7 @@ Bins are computed in fixed blocks of days, each from the samples in it and withi
 computed again only when the parts that reach it change, so an incremental run equals a rebuild.
 """
 
+import io
 import json
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -11,6 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from pipelines.lake.catalog import Part, Version
 from pipelines.lake.digests import code_digest, digest
@@ -25,6 +28,21 @@ FAST_BLOCK, SLOW_BLOCK = 7 * DAY, 28 * DAY
 FAST_INTERVAL = 10 * SECOND
 
 
+def _packed(samples: pl.DataFrame) -> bytes:
+    """Parquet in a third of the bytes that polars writes: times rise evenly, and instruments repeat values."""
+    table, buffer = samples.to_arrow(), io.BytesIO()
+    fields = [field.with_nullable(samples[field.name].has_nulls()) for field in table.schema]
+    pq.write_table(
+        pa.table(table.columns, schema=pa.schema(fields)),
+        buffer,
+        compression="lz4",
+        use_dictionary=samples.columns[2:],
+        column_encoding=dict.fromkeys(("time", "row"), "DELTA_BINARY_PACKED"),
+        write_statistics=False,
+    )
+    return buffer.getvalue()
+
+
 def write_part(lake: Store, key: str, unit_id: str, frame: pl.DataFrame, on_change: bool) -> Part | None:
     """Store `time`, `row` and the channels of a frame at rising times; None if it has no sample."""
     time = frame["time"].to_physical()
@@ -35,7 +53,7 @@ def write_part(lake: Store, key: str, unit_id: str, frame: pl.DataFrame, on_chan
     }
     if not channels:
         return None
-    lake.put(key, to_parquet(frame.select("time", "row", *channels)))
+    lake.put(key, _packed(frame.select("time", "row", *channels)))
     return Part(
         key=key,
         unit_id=unit_id,

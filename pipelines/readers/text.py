@@ -17,7 +17,7 @@ from pipelines.readers.grid import HEAD_ROWS, Block, Line, check_lengths, from_l
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
-BLOCK_BYTES = 24 * limits.MB
+BLOCK_BYTES = 16 * limits.MB
 # Short lines make many cells of few bytes.
 BLOCK_CELLS = 12_000_000
 SAMPLE_BYTES = 128 * 1024
@@ -57,7 +57,7 @@ def _count(text: bytes, byte: bytes) -> int:
     """Several times faster than `bytes.count`."""
     codes = np.frombuffer(text, np.uint8)
     return sum(
-        int(np.count_nonzero(codes[at : at + 2**18] == ord(byte))) for at in range(0, len(codes), 2**18)
+        int(np.count_nonzero(codes[at : at + 2**21] == ord(byte))) for at in range(0, len(codes), 2**21)
     )
 
 

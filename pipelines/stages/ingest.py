@@ -2,10 +2,13 @@
 
 import hashlib
 import logging
+import os
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from errno import EINVAL
 from itertools import count
+from pathlib import Path
 from threading import Lock
 
 import polars as pl
@@ -113,6 +116,13 @@ def _joined(runs: Iterable[Rows]) -> Rows:
     )
 
 
+def _uncache(file: Path) -> None:
+    """An original is read once, so the next one may have its place in the page cache."""
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError), file.open("rb") as opened:
+            os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def _read_archived(run: Run, plan: Plan, version: Version) -> tuple[Rows, Reading]:
     numbers = count()
 
@@ -125,6 +135,7 @@ def _read_archived(run: Run, plan: Plan, version: Version) -> tuple[Rows, Readin
     with run.lake.local(version.archived) as local:
         landed = Landed(local, version.path, TABLES[version.table], plan.settings, plan.units)
         rows, reading, results = read_rows(landed, Reading(basis=plan.reading_basis(version)), keep)
+        _uncache(local)
     if results:
         reading.results = run.key("recordings", version.path, version.sha256, suffix="zip")
         write_bundle(run.lake, reading.results, results)

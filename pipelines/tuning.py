@@ -1,0 +1,26 @@
+"""Settings of the interpreter and its allocators, for a process that runs the stages and then ends."""
+
+import atexit
+import ctypes
+import gc
+import os
+import platform
+import sys
+
+MB = 1 << 20
+# glibc's M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD.
+_MALLOPT = {-1: 128 * MB, -2: 64 * MB, -3: 32 * MB}
+
+
+def tune() -> None:
+    """Call before polars is imported."""
+    # Each block of a log frees what the next one needs. Memory given back in between must be faulted in again.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:3000,muzzy_decay_ms:0")
+    if platform.libc_ver()[0] == "glibc":
+        for option, size in _MALLOPT.items():
+            ctypes.CDLL(None).mallopt(option, size)
+    # Great Expectations makes a million lasting objects on import, which each collection would walk.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # A reader waits this long for the interpreter after each native call, while that import runs.
+    sys.setswitchinterval(0.0002)
