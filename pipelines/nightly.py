@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from datetime import date
 from functools import partial
-from importlib import import_module
 
 from pipelines.lake.releases import Manifest
 from pipelines.stages.conclude import conclude, ending
 from pipelines.stages.plan import Run
 from pipelines.stages.publish import publish
 from pipelines.stages.start import start
+from pipelines.tuning import import_politely
 from pipelines.workspace import Workspace
 
 
@@ -21,7 +21,7 @@ def _each(stage: Callable[[Run, int], None], run: Run, batches: list[int], meanw
     try:
         outcomes = pool.map(partial(stage, run), batches)
         if batches:
-            import_module(meanwhile)
+            import_politely(meanwhile)
         list(outcomes)
     finally:
         pool.shutdown(cancel_futures=True)

@@ -6,6 +6,7 @@ import gc
 import os
 import platform
 import sys
+from importlib import import_module
 
 MB = 1 << 20
 # glibc's M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD.
@@ -22,5 +23,13 @@ def tune() -> None:
     # Great Expectations makes a million lasting objects on import, which each collection would walk.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    # A reader waits this long for the interpreter after each native call, while that import runs.
+
+
+def import_politely(module: str) -> None:
+    """Import beside working threads, which wait one switch interval for the interpreter after each native call."""
+    usual = sys.getswitchinterval()
     sys.setswitchinterval(0.0002)
+    try:
+        import_module(module)
+    finally:
+        sys.setswitchinterval(usual)

@@ -241,7 +241,7 @@ def to_bins(
         [
             # The smallest integer is numpy's "not a time", which polars reads as null.
             *(
-                pl.Series(k, v[keep].view("datetime64[us]")).dt.replace_time_zone("UTC")
+                pl.Series(k, v[keep].view("datetime64[us]")).cast(pl.Datetime("us", "UTC"))
                 for k, v in times.items()
             ),
             *(pl.Series(name, values[keep], nan_to_null=True) for name, values in columns.items()),

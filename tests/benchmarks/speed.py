@@ -11,6 +11,7 @@ import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 import psutil
@@ -33,14 +34,17 @@ class Timing:
 def measure(label, *command):
     """Wall time, and the peak of resident memory summed over the process and its children."""
     os.sync()
-    began, peak = time.perf_counter(), 0
+    began, peak, children = time.perf_counter(), 0, []
     with tempfile.TemporaryFile() as output:
         process = psutil.Popen(list(map(str, command)), stdout=output, stderr=output)
-        while process.poll() is None:
+        for look in count():
+            if process.poll() is not None:
+                break
             with suppress(psutil.Error):
-                peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children(True))))
-            with suppress(psutil.TimeoutExpired):
-                process.wait(0.05)
+                if look % 20 == 0:  # listing them takes a core's time from the process that is timed
+                    children = process.children(True)
+                peak = max(peak, sum(p.memory_info().rss for p in (process, *children) if p.is_running()))
+            time.sleep(0.05)
         timing = Timing(time.perf_counter() - began, peak / 1e9)
         if process.returncode:
             output.seek(0)
