@@ -9,8 +9,9 @@ import sys
 from importlib import import_module
 
 MB = 1 << 20
-# glibc's M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD.
-_MALLOPT = {-1: 128 * MB, -2: 64 * MB, -3: 32 * MB}
+# glibc's M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_THRESHOLD and M_ARENA_MAX. With an arena for each thread, a stage's
+# threads could not reuse what those of the stage before had freed.
+_MALLOPT = {-1: 128 * MB, -2: 64 * MB, -3: 32 * MB, -8: 1}
 
 
 def tune() -> None:
