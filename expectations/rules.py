@@ -6,6 +6,8 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
+from math import inf
+from typing import Any
 from zoneinfo import available_timezones
 
 import polars as pl
@@ -81,9 +83,14 @@ def rules(table: Table, units: Collection[str] | None = None) -> list[Rule]:
 
 
 def _within(rule: Rule, column: pl.Series) -> bool:
-    """Whether the extremes pass, which costs far less than asking every row."""
-    extremes = pl.Series(column.name, [column.min(), column.max()], column.dtype).to_frame()
-    return not extremes.select(_broken(rule).any()).item()
+    """Whether the count of blanks or the extremes show that all pass, which costs far less than asking every row."""
+    if not rule.ranged:
+        return rule.allowed is None and not column.has_nulls()
+    ends: tuple[Any, ...] = column.min(), column.max()
+    if isinstance(column.dtype, pl.Date | pl.Datetime):
+        ends = tuple(end and end.year for end in ends)
+    low, high = -inf if rule.low is None else rule.low, inf if rule.high is None else rule.high
+    return all(isinstance(end, int | float) and low <= end <= high for end in ends)
 
 
 def _broken(rule: Rule) -> pl.Expr:
@@ -98,7 +105,7 @@ def _broken(rule: Rule) -> pl.Expr:
 def failures_in_polars(frame: pl.DataFrame, demands: Sequence[Rule]) -> list[list[int]]:
     return [
         []
-        if rule.ranged and _within(rule, frame[rule.column.name])
+        if _within(rule, frame[rule.column.name])
         else frame.select(_broken(rule).arg_true()).to_series().to_list()
         for rule in demands
     ]

@@ -31,6 +31,15 @@ def import_politely(module: str) -> None:
     usual = sys.getswitchinterval()
     sys.setswitchinterval(0.0002)
     try:
-        import_module(module)
+        _import(module)
     finally:
         sys.setswitchinterval(usual)
+
+
+def _import(module: str) -> None:
+    import_module(module)
+
+
+# CPython keeps frames in 16 kB chunks, and maps and unmaps one whenever a call crosses a chunk's edge: 100,000 times
+# while Great Expectations is imported. A frame of half a MB gets a chunk of 1 MB, with room for all below it.
+_import.__code__ = _import.__code__.replace(co_stacksize=MB // 16)

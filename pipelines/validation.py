@@ -4,13 +4,14 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from expectations.declaration import Table
 from expectations.frames import DTYPES
 from expectations.logs import CHANNEL_NAMES, LOGS
 from expectations.rules import Engine, Rule, failures_in_polars, rules
-from pipelines.readers.rows import PROBLEMS, Rows
+from pipelines.readers.rows import PROBLEMS, Rows, is_rising
 from transforms.water import rated_power_mw
 
 # No unit overloads this far. A spike that a general range lets through would count as energy.
@@ -88,7 +89,7 @@ def _count(frames: Sequence[pl.DataFrame]) -> int:
     """How many of the file's rows these frames come from."""
     if not frames:
         return 0
-    if len(frames) == 1 and frames[0].select((pl.col("row").diff() > 0).all()).item():
+    if len(frames) == 1 and is_rising(frames[0]["row"]):
         return frames[0].height
     return pl.concat([frame.select(PLACE) for frame in frames]).n_unique()
 
@@ -98,7 +99,9 @@ def _verdict(
 ) -> Verdict:
     rows_kept = _count(kept)
     rows_duplicate = _count([*kept, *same]) - rows_kept if any(len(part) for part in same) else 0
-    found = pl.concat([rows.problems, *problems]).sort(PLACE, maintain_order=True)
+    found = pl.concat([rows.problems, *problems])
+    if found.height:
+        found = found.sort(PLACE, maintain_order=True)
     return Verdict(frame, found, rows_kept, rows_duplicate)
 
 
@@ -108,10 +111,13 @@ def _placed(rows: Rows, table: Table) -> pl.DataFrame:
     wanted |= {name: PROBLEMS[name] for name in PLACE}
     if not rows.frame.width:
         return pl.DataFrame(schema=wanted)
-    return rows.frame.with_columns(
-        (pl.col(name) if name in rows.frame.columns else pl.lit(None)).cast(dtype).alias(name)
+    schema = rows.frame.schema
+    mended = [
+        (pl.col(name) if name in schema else pl.lit(None)).cast(dtype).alias(name)
         for name, dtype in wanted.items()
-    )
+        if schema.get(name) != dtype
+    ]
+    return rows.frame.with_columns(mended) if mended else rows.frame
 
 
 def judge(
@@ -199,7 +205,7 @@ def judge_log(
         failures = list(zip(demands, failures_in_polars(frame, demands), strict=True))
         frame, found = _enforce(frame, failures, rows.headers, float("nan"))
         used = frame
-        if not frame.select((pl.col("time").to_physical().diff() > 0).all()).item():
+        if not is_rising(frame["time"]):
             frame, used, duplicates, conflicts = _one_row_a_time(frame)
             same.append(duplicates)
             found += conflicts
@@ -212,6 +218,11 @@ def judge_log(
 
 def log_windows(samples: pl.DataFrame) -> pl.DataFrame:
     """Two rows that stand for a window of samples: the least and the greatest of every column."""
-    names = ["time", *(name for name in CHANNEL_NAMES if name in samples.columns)]
-    extremes = pl.concat([samples.select(pl.col(names).min()), samples.select(pl.col(names).max())])
-    return extremes.fill_nan(None).with_columns(unit_id=pl.lit(samples["unit_id"][0]))
+    channels = [samples[name] for name in CHANNEL_NAMES if name in samples.columns]
+    return pl.DataFrame(
+        [
+            samples["time"][[0, samples.height - 1]],
+            *(pl.Series(one.name, np.array([one.min(), one.max()], float), nan_to_null=True) for one in channels),
+            pl.Series("unit_id", [samples["unit_id"][0]] * 2),
+        ]
+    )

@@ -28,6 +28,8 @@ DAY = 86_400 * SECOND
 GAP_INTERVALS = 1.5
 # The usual interval is judged by this many steps on either side, so that a change of rate is no gap.
 NEIGHBOURS = 10
+# So samples further than this many from a span have no bearing on its bins.
+REACH = 2 * NEIGHBOURS
 LONGEST_SCAN = 3600 * SECOND
 RUNNING_SHARE = 0.01  # of rated power
 # A condenser draws a few percent of rated power, a pump most of it.

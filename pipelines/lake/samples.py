@@ -19,12 +19,12 @@ from pipelines.lake.catalog import Part, Version
 from pipelines.lake.digests import code_digest, digest
 from pipelines.lake.frames import read_frame, to_parquet
 from pipelines.lake.store import Store, need
-from transforms.bins import DAY, SECOND, Samples, to_bins
+from transforms.bins import DAY, REACH, SECOND, Samples, to_bins
 
 # More than the longest hold, which is 1.5 days.
 MARGIN = 2 * DAY
 # Short blocks bound the memory for fast logs; long ones spare slow logs the overhead.
-FAST_BLOCK, SLOW_BLOCK = 7 * DAY, 28 * DAY
+FAST_BLOCK, SLOW_BLOCK = 2 * DAY, 28 * DAY
 FAST_INTERVAL = 10 * SECOND
 
 
@@ -135,8 +135,9 @@ def _merge(block: _Block, loaded: Mapping[str, Mapping[str, Samples]]) -> dict[s
         for part in block.parts:
             if channel in part.channels:
                 samples = loaded[part.key][channel]
-                low, high = np.searchsorted(samples.time, [block.start - MARGIN, block.end + MARGIN])
-                span = slice(max(low - (channel in block.until), 0), high)
+                edges = [block.start - MARGIN, block.start, block.end, block.end + MARGIN]
+                low, start, end, high = samples.time.searchsorted(edges).tolist()
+                span = slice(max(low - (channel in block.until), start - REACH, 0), min(high, end + REACH))
                 runs.append((samples, span, part.on_change))
         source = tuple((id(samples.time), span.start) for samples, span, _ in runs)
         if source not in times:

@@ -78,7 +78,7 @@ class Plausibility:
     def add(self, name: str, values: pl.Series) -> None:
         values = values.drop_nulls() if values.has_nulls() else values
         step = len(values) // SAMPLE + 1
-        sample = values.gather_every(step).to_numpy() if step > 10 else values.to_numpy()[::step]
+        sample = values.to_numpy()[::step]
         self._samples[name] = np.append(self._samples.get(name, []), sample[np.isfinite(sample)])
 
     def verdict(self, one: Field, last: bool) -> str | None:

@@ -64,3 +64,9 @@ class Rows:
     notes: tuple[str, ...] = ()
     # Logs only: (unit_id, channel) pairs refused for the whole file, its earlier `Rows` included.
     refused_channels: frozenset[tuple[str, str]] = frozenset()
+
+
+def is_rising(whole_numbers: pl.Series) -> bool:
+    """Whether each row number or time is above the one before."""
+    values = whole_numbers.to_physical().to_numpy()
+    return bool((values[1:] > values[:-1]).all())

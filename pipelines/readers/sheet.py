@@ -15,7 +15,7 @@ from pipelines.readers.layout import Layout, find
 from pipelines.readers.matrix import unfold
 from pipelines.readers.needs import check_needs, check_upright
 from pipelines.readers.records import Records
-from pipelines.readers.rows import Landed, Rows
+from pipelines.readers.rows import Landed, Rows, is_rising
 from pipelines.readers.stated_units import add_stated_unit
 from pipelines.readers.timing import Wall
 from pipelines.settings.source import Source
@@ -248,6 +248,4 @@ def _unflawed(cells: pl.DataFrame, width: int, findings: Findings) -> pl.DataFra
 
 
 def _count(kept: pl.Series, refused: pl.Series) -> int:
-    return (
-        len(kept) if refused.is_empty() and (kept.diff() > 0).all() else pl.concat([kept, refused]).n_unique()
-    )
+    return len(kept) if refused.is_empty() and is_rising(kept) else pl.concat([kept, refused]).n_unique()

@@ -112,8 +112,9 @@ class TextBlock:
             return None
         if self.spaced and frame[:, -1].null_count() > frame[:, 0].null_count():
             return None
-        rows = pl.int_range(self.first_row, self.first_row + self.lines, eager=True).alias("row")
-        return frame.insert_column(0, rows)
+        rows = pl.Series("row", np.arange(self.first_row, self.first_row + self.lines))
+        # Numbers in one piece pass to numpy without a copy.
+        return pl.DataFrame([rows, *(one.rechunk() if one.dtype == pl.Float64 else one for one in frame)])
 
     def _cut_short(self) -> bool:
         if not self.open_ended or self.lines < 3:
