@@ -222,7 +222,10 @@ def log_windows(samples: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame(
         [
             samples["time"][[0, samples.height - 1]],
-            *(pl.Series(one.name, np.array([one.min(), one.max()], float), nan_to_null=True) for one in channels),
+            *(
+                pl.Series(one.name, np.array([one.min(), one.max()], float), nan_to_null=True)
+                for one in channels
+            ),
             pl.Series("unit_id", [samples["unit_id"][0]] * 2),
         ]
     )
