@@ -7,11 +7,29 @@ import os
 import platform
 import sys
 from importlib import import_module
+from types import ModuleType
+from typing import Any
 
 MB = 1 << 20
 # glibc's M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_THRESHOLD and M_ARENA_MAX. With an arena for each thread, a stage's
 # threads could not reuse what those of the stage before had freed.
 _MALLOPT = {-1: 128 * MB, -2: 64 * MB, -3: 32 * MB, -8: 1}
+# A third of the time that Great Expectations takes to import goes to these, for expectations that we do not use.
+_SELDOM_USED = ("scipy.stats", "altair")
+
+
+class _Deferred(ModuleType):
+    """Stands in for a module, and imports it when first asked for something."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        self.withdraw()
+        return getattr(import_module(self.__name__), name)
+
+    def withdraw(self) -> None:
+        if sys.modules.get(self.__name__) is self:
+            sys.modules.pop(self.__name__, None)
 
 
 def tune() -> None:
@@ -30,9 +48,14 @@ def import_politely(module: str) -> None:
     """Import beside working threads, which wait one switch interval for the interpreter after each native call."""
     usual = sys.getswitchinterval()
     sys.setswitchinterval(0.0002)
+    deferred = [_Deferred(name) for name in _SELDOM_USED]
+    for one in deferred:
+        sys.modules.setdefault(one.__name__, one)
     try:
         _import(module)
     finally:
+        for one in deferred:
+            one.withdraw()
         sys.setswitchinterval(usual)
 
 

@@ -1,10 +1,9 @@
-"""Keeps log samples as Parquet, and a unit's bins in step with them.
+"""Keeps a unit's bins in step with its stored samples.
 
 Bins are computed in fixed blocks of days, each from the samples in it and within MARGIN of it. A block is
 computed again only when the parts that reach it change, so an incremental run equals a rebuild.
 """
 
-import io
 import json
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -12,13 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from pipelines.lake.catalog import Part, Version
 from pipelines.lake.digests import code_digest, digest
 from pipelines.lake.frames import read_frame, to_parquet
-from pipelines.lake.store import Store, need
+from pipelines.lake.parts import read_part
+from pipelines.lake.store import Store
 from transforms.bins import DAY, REACH, SECOND, Samples, to_bins
 
 # More than the longest hold, which is 1.5 days.
@@ -26,43 +24,6 @@ MARGIN = 2 * DAY
 # Short blocks bound the memory for fast logs; long ones spare slow logs the overhead.
 FAST_BLOCK, SLOW_BLOCK = 2 * DAY, 28 * DAY
 FAST_INTERVAL = 10 * SECOND
-
-
-def _packed(samples: pl.DataFrame) -> bytes:
-    """Parquet in a third of the bytes that polars writes: times rise evenly, and instruments repeat values."""
-    table, buffer = samples.to_arrow(), io.BytesIO()
-    fields = [field.with_nullable(samples[field.name].has_nulls()) for field in table.schema]
-    pq.write_table(
-        pa.table(table.columns, schema=pa.schema(fields)),
-        buffer,
-        compression="lz4",
-        use_dictionary=samples.columns[2:],
-        column_encoding=dict.fromkeys(("time", "row"), "DELTA_BINARY_PACKED"),
-        write_statistics=False,
-    )
-    return buffer.getvalue()
-
-
-def write_part(lake: Store, key: str, unit_id: str, frame: pl.DataFrame, on_change: bool) -> Part | None:
-    """Store `time`, `row` and the channels of a frame at rising times; None if it has no sample."""
-    time = frame["time"].to_physical()
-    channels = {
-        column.name: (time.filter(column.is_not_null()) if column.has_nulls() else time)[-1]
-        for column in frame.drop("time", "row")
-        if column.null_count() < frame.height
-    }
-    if not channels:
-        return None
-    lake.put(key, _packed(frame.select("time", "row", *channels)))
-    return Part(
-        key=key,
-        unit_id=unit_id,
-        rows=frame.height,
-        first=time[0],
-        last=time[-1],
-        channels=channels,
-        on_change=on_change,
-    )
 
 
 @dataclass(frozen=True)
@@ -76,7 +37,7 @@ class _Block:
     @property
     def basis(self) -> str:
         parts = [(part.key, sorted(part.channels)) for part in self.parts]
-        code = code_digest("transforms.bins", __name__)
+        code = code_digest("transforms.bins", "pipelines.lake.parts", __name__)
         return digest(self.start, self.end, parts, self.until, self.rated_power_mw, code)
 
 
@@ -113,17 +74,6 @@ def _blocks(unit_id: str, versions: list[Version], rated_power_mw: Callable[[int
         )
         for block, ranks in sorted(reaching.items())
     ]
-
-
-def _load(lake: Store, part: Part) -> dict[str, Samples]:
-    frame = pl.read_parquet(need(lake, part.key), columns=["time", *part.channels])
-    time = frame["time"].to_physical().to_numpy()
-    return {
-        column.name: Samples(time[column.is_not_null().to_numpy()], column.drop_nulls().to_numpy())
-        if column.has_nulls()
-        else Samples(time, column.to_numpy())
-        for column in frame.drop("time")
-    }
 
 
 def _merge(block: _Block, loaded: Mapping[str, Mapping[str, Samples]]) -> dict[str, Samples]:
@@ -183,7 +133,7 @@ def update_bins(
             low, high = np.searchsorted(before["time"].to_physical().to_numpy(), [block.start, block.end])
             frames.append(before[int(low) : int(high)])
             continue
-        loaded = {part.key: loaded.get(part.key) or _load(lake, part) for part in block.parts}
+        loaded = {part.key: loaded.get(part.key) or read_part(lake, part) for part in block.parts}
         frames.append(to_bins(_merge(block, loaded), block.rated_power_mw, (block.start, block.end)))
     bins = _tidy(pl.concat(frames, how="diagonal"), frames[0].columns)
     lake.put(new, to_parquet(bins, {"blocks": json.dumps(list(blocks))}))

@@ -3,7 +3,9 @@
 import os
 import shutil
 import uuid
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -14,6 +16,8 @@ BLOCK_BYTES = 1 << 22
 STAGING = ".staging"
 # Given an object's content, or None if there is none, returns the new content, or None to leave it.
 Change = Callable[[bytes | None], bytes | None]
+Put = Callable[[str, bytes], None]
+MOST_WAITING = 12
 
 
 class Item(NamedTuple):
@@ -72,6 +76,22 @@ def need(store: Store, key: str) -> bytes:
 def clear(store: Store, folder: str) -> None:
     for item in store.items(folder):
         store.delete(item.key)
+
+
+@contextmanager
+def write_behind(store: Store) -> Iterator[Put]:
+    """A `put` that does not wait for the disk or the network. On leaving, all is stored, or the failure is raised."""
+    waiting: deque[Future[None]] = deque()
+    with ThreadPoolExecutor(1) as writer:
+
+        def put(key: str, content: bytes) -> None:
+            waiting.append(writer.submit(store.put, key, content))
+            while waiting and (len(waiting) > MOST_WAITING or waiting[0].done()):
+                waiting.popleft().result()
+
+        yield put
+        for write in waiting:
+            write.result()
 
 
 def _item(key: str, status: os.stat_result) -> Item:

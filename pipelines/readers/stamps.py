@@ -10,6 +10,7 @@ import polars as pl
 
 from pipelines.errors import Refusal
 from pipelines.readers import spellings
+from pipelines.readers.minutes import strptime
 from pipelines.readers.numbers import to_numbers
 from pipelines.readers.spellings import EPOCH, MICROSECOND, Order
 from pipelines.settings.source import Source
@@ -273,7 +274,7 @@ def _in_years(value: pl.Series) -> pl.Series:
 
 def _strptime(texts: pl.Series, form: str, offset: int | None) -> pl.Series:
     try:
-        value = texts.str.to_datetime(form, time_unit="us", strict=False, cache=False).to_physical()
+        value = strptime(texts, form)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
         return pl.repeat(None, len(texts), dtype=pl.Int64, eager=True)
     return _in_years(value - offset if offset and "%#z" not in form else value)

@@ -3,8 +3,8 @@
 import hashlib
 import logging
 import os
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from errno import EINVAL
 from itertools import count
@@ -19,8 +19,8 @@ from expectations.tables import TABLES
 from pipelines.errors import Refusal, StorageError
 from pipelines.lake.catalog import Part, Reading, Version
 from pipelines.lake.frames import write_bundle
-from pipelines.lake.samples import write_part
-from pipelines.lake.store import Store, open_store
+from pipelines.lake.parts import write_part
+from pipelines.lake.store import Put, Store, open_store, write_behind
 from pipelines.readers.reading import read
 from pipelines.readers.rows import PROBLEMS, Landed, Rows
 from pipelines.stages.plan import Arrival, Plan, Run
@@ -48,48 +48,70 @@ def ingest(run: Run, batch: int) -> None:
 def ingest_files(run: Run, plan: Plan, batch: int) -> None:
     landing = open_store(plan.landing)
     done, frames = Ingested(), {}
-    for file in plan.batches[batch]:
-        version = file if isinstance(file, Version) else _archive(run, landing, file, done)
-        if version is None:
-            continue
-        rows, reading = _read_archived(run, plan, version)
-        frames[f"{len(done.versions)}.rows"] = rows.frame
-        frames[f"{len(done.versions)}.problems"] = rows.problems
-        done.versions.append(version.model_copy(update={"reading": reading}))
-        done.headers.append(dict(rows.headers))
-        log.info("Read %s: %s rows", version.path, f"{reading.rows_read:,}")
+    with write_behind(run.lake) as put:
+        for file in plan.batches[batch]:
+            with _original(run, landing, file, done) as original:
+                if original is None:
+                    continue
+                version, local = original
+                rows, reading = _read_version(run, plan, version, local, put)
+            frames[f"{len(done.versions)}.rows"] = rows.frame
+            frames[f"{len(done.versions)}.problems"] = rows.problems
+            done.versions.append(version.model_copy(update={"reading": reading}))
+            done.headers.append(dict(rows.headers))
+            log.info("Read %s: %s rows", version.path, f"{reading.rows_read:,}")
     write_bundle(run.lake, run.scratch(f"ingested-{batch}.zip"), frames)
     run.save(f"ingested-{batch}", done)
 
 
-def _archive(run: Run, landing: Store, arrival: Arrival, done: Ingested) -> Version | None:
-    """Copy a file into the archive. None if it brings nothing new, or must wait."""
+@contextmanager
+def _original(
+    run: Run, landing: Store, file: Arrival | Version, done: Ingested
+) -> Iterator[tuple[Version, Path] | None]:
+    """A version to read and its content. A new one is read from its copy, while the disk is still writing that."""
+    if isinstance(file, Version):
+        with run.lake.local(file.archived) as local:
+            yield file, local
+            _uncache(local)
+        return
+    with run.lake.staging() as folder:
+        copy = folder / "original"
+        sha256 = _copy(landing, file, copy, done)
+        if sha256 is None:
+            yield None
+            return
+        version = Version(path=file.path, sha256=sha256, seen=run.id, size=file.size)
+        yield None if sha256 == file.known else (version, copy)
+        _uncache(copy)
+        if not run.lake.stat(version.archived):
+            run.lake.adopt(version.archived, copy)
+    done.stamps[file.path] = file.stamp
+
+
+def _copy(landing: Store, arrival: Arrival, to: Path, done: Ingested) -> str | None:
+    """The hash of what was copied. None if the file must wait."""
 
     def changed() -> bool:
         item = landing.stat(arrival.path)
         return item is None or item.stamp != arrival.stamp
 
     content = hashlib.sha256()
-    with run.lake.staging() as folder:
-        try:
-            with (folder / "original").open("wb") as copy:
-                for block in landing.blocks(arrival.path):
-                    content.update(block)
-                    copy.write(block)
-        except StorageError as error:
-            if isinstance(error.__cause__, PermissionError):
-                done.skipped[arrival.path] = ("quarantined", "Tailrace may not read it. Give it permission.")
-                return None
-            if not changed():
-                raise
-        if changed():
-            done.skipped[arrival.path] = UNSETTLED
+    try:
+        with to.open("wb") as copy:
+            for block in landing.blocks(arrival.path):
+                content.update(block)
+                copy.write(block)
+                _uncache(to, copy.tell() - len(block))
+    except StorageError as error:
+        if isinstance(error.__cause__, PermissionError):
+            done.skipped[arrival.path] = ("quarantined", "Tailrace may not read it. Give it permission.")
             return None
-        version = Version(path=arrival.path, sha256=content.hexdigest(), seen=run.id, size=arrival.size)
-        if not run.lake.stat(version.archived):
-            run.lake.adopt(version.archived, folder / "original")
-    done.stamps[arrival.path] = arrival.stamp
-    return None if version.sha256 == arrival.known else version
+        if not changed():
+            raise
+    if changed():
+        done.skipped[arrival.path] = UNSETTLED
+        return None
+    return content.hexdigest()
 
 
 def _refused(error: BaseException) -> Rows:
@@ -116,26 +138,24 @@ def _joined(runs: Iterable[Rows]) -> Rows:
     )
 
 
-def _uncache(file: Path) -> None:
-    """An original is read once, so the next one may have its place in the page cache."""
+def _uncache(file: Path, start: int = 0) -> None:
+    """Have the system begin to write what is new, and drop from its cache what is written already."""
     if hasattr(os, "posix_fadvise"):
         with suppress(OSError), file.open("rb") as opened:
-            os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            os.posix_fadvise(opened.fileno(), start, 0, os.POSIX_FADV_DONTNEED)
 
 
-def _read_archived(run: Run, plan: Plan, version: Version) -> tuple[Rows, Reading]:
+def _read_version(run: Run, plan: Plan, version: Version, local: Path, put: Put) -> tuple[Rows, Reading]:
     numbers = count()
 
     def keep(samples: pl.DataFrame) -> Part | None:
         key = run.key("logs", version.path, version.sha256, version.seen, next(numbers))
         channels = samples.select("time", "row", *(name for name in CHANNEL_NAMES if name in samples.columns))
         on_change = "on_change" in samples.columns and bool(samples["on_change"][0])
-        return write_part(run.lake, key, samples["unit_id"][0], channels, on_change)
+        return write_part(put, key, samples["unit_id"][0], channels, on_change)
 
-    with run.lake.local(version.archived) as local:
-        landed = Landed(local, version.path, TABLES[version.table], plan.settings, plan.units)
-        rows, reading, results = read_rows(landed, Reading(basis=plan.reading_basis(version)), keep)
-        _uncache(local)
+    landed = Landed(local, version.path, TABLES[version.table], plan.settings, plan.units)
+    rows, reading, results = read_rows(landed, Reading(basis=plan.reading_basis(version)), keep)
     if results:
         reading.results = run.key("recordings", version.path, version.sha256, suffix="zip")
         write_bundle(run.lake, reading.results, results)
