@@ -4,7 +4,9 @@ INSTALLED := .venv/.installed
 
 .PHONY: install demo lint test test-services bench stack docs constraints
 
+# An editable install leaves our own modules uncompiled.
 install: $(INSTALLED)
+	@$(BIN)/python -m compileall -q expectations pipelines transforms
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tailrace needs Python 3.11 or later.")'

@@ -49,8 +49,8 @@ class Samples:
     until: int = 0
 
     @cached_property
-    def missing(self) -> np.ndarray:
-        return np.isnan(self.value)
+    def complete(self) -> bool:
+        return not np.isnan(self.value.min(initial=0))
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,15 @@ class _Pieces:
     def total(self, values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, self.first)
 
+    def integral(self, values: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        if seconds is self.seconds and self.even:
+            return self.total(values) * seconds[0]
+        return self.total(values * seconds)
+
+    @cached_property
+    def even(self) -> bool:
+        return len(self.seconds) > 0 and self.seconds.min() == self.seconds.max()
+
     @cached_property
     def covered(self) -> np.ndarray:
         return self.total(self.seconds)
@@ -80,7 +89,7 @@ def usual_intervals(time: np.ndarray, longest: int = DAY) -> np.ndarray:
     steps = np.diff(time)
     if not len(steps):
         return np.zeros(len(time), np.int64)
-    usual = steps.copy()
+    usual = np.append(steps, steps[-1])
     changes = np.flatnonzero(steps[1:] != steps[:-1])
     if len(changes):
         near = np.zeros(len(steps) + 2 * NEIGHBOURS, bool)
@@ -94,7 +103,8 @@ def usual_intervals(time: np.ndarray, longest: int = DAY) -> np.ndarray:
             # Above the median: event rows and an overlapping export make up to half the steps short ones.
             rank = np.where(count < NEIGHBOURS, (count - 1) // 2, 2 * (count - 1) // 3)
             usual[at] = np.sort(windows[at], axis=1)[np.arange(len(at)), rank]
-    return np.minimum(np.append(usual, usual[-1]), longest)
+    usual[-1] = usual[-2]
+    return np.minimum(usual, longest, out=usual)
 
 
 def hold_ends(samples: Samples, usual: np.ndarray) -> np.ndarray:
@@ -121,16 +131,19 @@ def _cut(time: np.ndarray, ends: np.ndarray, usual: np.ndarray, edges: np.ndarra
     if len(absent):
         starts = np.insert(starts, at[absent] - at[0], edges[absent])
         sample = np.insert(np.arange(at[0], at[-1]), at[absent] - at[0], np.maximum(at[absent] - 1, 0))
-    until = np.minimum(ends[sample], np.append(starts[1:], edges[-1]))
-    seconds = np.where(starts >= time[0], np.maximum(until - starts, 0), 0) / SECOND
+    held = np.append(starts[1:], edges[-1])
+    np.subtract(np.minimum(held, ends[sample], out=held), starts, out=held)
+    held[: starts.searchsorted(time[0])] = 0
+    seconds = np.maximum(held, 0, out=held) / SECOND
     return _Pieces(starts, sample, seconds, usual[sample], np.searchsorted(starts, edges[:-1]))
 
 
 def _known(pieces: _Pieces, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     """Each piece's value and seconds, both 0 where the value is missing."""
-    value, missing = samples.value[pieces.sample], samples.missing[pieces.sample]
-    if not missing.any():
+    value = samples.value[pieces.sample]
+    if samples.complete:
         return value, pieces.seconds
+    missing = np.isnan(value)
     return np.where(missing, 0, value), np.where(missing, 0, pieces.seconds)
 
 
@@ -142,12 +155,11 @@ def _moments(name: str, pieces: _Pieces, samples: Samples) -> dict[str, np.ndarr
     base = value[pieces.first]
     offset = np.repeat(base, np.diff(pieces.first, append=len(value)))
     offset = np.subtract(value, offset, out=offset)
-    weighted = offset * seconds
-    mean = pieces.total(weighted) / divisor
-    variance = pieces.total(np.multiply(weighted, offset, out=weighted)) / divisor - mean**2
+    mean = pieces.integral(offset, seconds) / divisor
+    variance = pieces.integral(np.square(offset, out=offset), seconds) / divisor - mean**2
     columns = {name: base + mean, f"{name}_sd": np.sqrt(np.maximum(variance, 0)), f"{name}_s": covered}
     if name.startswith("wk"):
-        root = pieces.total(np.sqrt(np.maximum(value, 0)) * seconds) / divisor
+        root = pieces.integral(np.sqrt(np.maximum(value, 0, out=offset), out=offset), seconds) / divisor
         columns[name.replace("_kpa", "_root_pa")] = root * np.sqrt(1000)
     return columns
 
@@ -223,7 +235,7 @@ def to_bins(
         holds[name], cuts[name] = holds[twin], cuts[twin]
         columns |= _moments(name, cuts[name], samples)
         occupied |= columns[f"{name}_s"] > 0
-        known = samples.time[~samples.missing] if samples.missing.any() else samples.time
+        known = samples.time if samples.complete else samples.time[~np.isnan(samples.value)]
         at = np.searchsorted(known, edges)
         sampled = np.flatnonzero(np.diff(at))
         last_sample[sampled] = np.maximum(last_sample[sampled], known[at[sampled + 1] - 1])

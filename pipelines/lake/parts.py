@@ -48,6 +48,7 @@ def _packed(samples: pl.DataFrame) -> bytes:
         column_encoding=dict.fromkeys(("time", "row"), "DELTA_BINARY_PACKED")
         | {one.name: "BYTE_STREAM_SPLIT" for one in channels if one.dtype == pl.Int32},
         write_statistics=False,
+        write_batch_size=1 << 16,
     )
     return buffer.getvalue()
 

@@ -31,17 +31,23 @@ def _minutes(texts: pl.Series, form: str) -> tuple[np.ndarray, np.ndarray] | Non
     ending = re.search(r"%M:%S([^%\s]*)$", form)
     if not ending or len(texts) < 1000 or texts.has_nulls():
         return None
-    _, offsets, data = texts.to_arrow(compat_level=pl.CompatLevel.oldest()).buffers()
-    ends = np.frombuffer(offsets, np.int64, len(texts) + 1)
-    width = int(ends[1])
+    width = len(texts[0].encode())
     at = width - len(ending[1].encode()) - 2
-    if at < 1 or (np.diff(ends) != width).any():
+    if at < 1:
         return None
-    codes = np.frombuffer(data, np.uint8, ends[-1])
-    tens, ones = codes[at::width] - ord("0"), codes[at + 1 :: width] - ord("0")
-    differs = codes[width:] != codes[:-width]
-    differs[at::width] = differs[at + 1 :: width] = False
-    if tens.max() > 5 or ones.max() > 9 or np.count_nonzero(differs) > len(texts) / 3:
+    alike = texts.cast(pl.Binary).bin.reinterpret(dtype=pl.Array(pl.UInt8, width))
+    if alike.has_nulls():  # texts of another width
         return None
-    first = np.unique(np.append(0, np.flatnonzero(differs) // width + 1))
-    return (first, 10 * tens + ones) if (codes[first * width + at - 1] == ord(":")).all() else None
+    codes = alike.to_numpy()
+    tens, ones = codes[:, at] - ord("0"), codes[:, at + 1] - ord("0")
+    # All but the seconds is compared, eight bytes at a time as far as that goes.
+    rest = [codes[:, n : n + 8].view(np.uint64)[:, 0] for n in range(0, at - 7, 8)]
+    rest += [codes[:, n] for n in (*range(8 * len(rest), at), *range(at + 2, width))]
+    begins = np.zeros(len(codes), bool)
+    begins[0] = True
+    for column in rest:
+        begins[1:] |= column[1:] != column[:-1]
+    first = np.flatnonzero(begins)
+    if tens.max() > 5 or ones.max() > 9 or len(first) > len(texts) / 3:
+        return None
+    return (first, 10 * tens + ones) if (codes[first, at - 1] == ord(":")).all() else None

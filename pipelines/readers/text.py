@@ -216,7 +216,7 @@ class TextSheet:
                 yield lambda size: self._utf8(_whole_lines(stream, size))
 
     def _utf8(self, raw: bytes) -> bytes:
-        if raw.isascii():
+        if np.frombuffer(raw, np.uint8).max(initial=0) < 128:  # `isascii` would hold up the other threads
             return raw
         if self._encoding_open:
             self._encoding_open = False
