@@ -13,6 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+from statistics import median
 
 import psutil
 
@@ -21,6 +22,8 @@ from tests.benchmarks.speed_logs import write_fleet, write_log
 
 TAILRACE = Path(sys.executable).with_name("tailrace")
 MOST_GB = 1.5
+# A shared machine's speed drifts, so the contestants take turns.
+ROUNDS = 5
 # A row as CSV, again in the archive, and as Parquet.
 DISK_BYTES_A_ROW = 200
 
@@ -74,15 +77,23 @@ def run(label, workspace):
 
 def first(folder):
     rows = write_fleet(folder, units=4, days=90, days_a_file=30)
-    peer = {
-        name: measure(name, sys.executable, peers.__file__, name, folder / "landing/logs", folder / "peer")
-        for name in peers.PEERS
-    }
-    ours = run(f"first run, {rows / 1e6:.0f} million rows", folder)
-    judge("against DuckDB", ours.seconds / peer["duckdb"].seconds, 1.5)
-    judge("against pandas with Great Expectations", ours.seconds / peer["pandas"].seconds, 0.5)
-    judge("memory, GB", ours.peak_gb, MOST_GB)
-    judge("against the first run", run("a night with nothing new", folder).seconds / ours.seconds, 0.1)
+    rounds = []
+    for _ in range(ROUNDS):
+        for made in ("peer", "lake", "published"):
+            shutil.rmtree(folder / made, ignore_errors=True)
+        timings = {
+            name: measure(
+                name, sys.executable, peers.__file__, name, folder / "landing/logs", folder / "peer"
+            )
+            for name in peers.PEERS
+        }
+        rounds.append(timings | {"ours": run(f"first run, {rows / 1e6:.0f} million rows", folder)})
+    seconds = {name: median(timings[name].seconds for timings in rounds) for name in rounds[0]}
+    print("medians:", ", ".join(f"{name} {value:.1f} s" for name, value in seconds.items()))
+    judge("against DuckDB", seconds["ours"] / seconds["duckdb"], 1.5)
+    judge("against pandas with Great Expectations", seconds["ours"] / seconds["pandas"], 0.5)
+    judge("memory, GB", max(timings["ours"].peak_gb for timings in rounds), MOST_GB)
+    judge("against the first run", run("a night with nothing new", folder).seconds / seconds["ours"], 0.1)
     duckdb = quickest("import duckdb", sys.executable, "-c", "import duckdb")
     for command in (["--help"], ["query", "SELECT count(*) FROM units", "--workspace", folder]):
         judge("against import duckdb", quickest(f"tailrace {command[0]}", TAILRACE, *command) / duckdb, 3)
