@@ -100,15 +100,16 @@ def first(folder):
 
 
 def nights(folder):
-    seconds = []
-    for days in (12, 120):
-        workspace = folder / str(days)
-        write_fleet(workspace, units=4, days=days, days_a_file=1)
-        run(f"first run, {days} daily files a unit", workspace)
-        for unit in range(4):
-            write_log(workspace, unit, first_day=days, days=1)
-        seconds.append(run(f"one new night on {days} days", workspace).seconds)
-    judge("120 days against 12", seconds[1] / seconds[0], 1.5)
+    seconds = {12: [], 120: []}
+    for days in seconds:
+        write_fleet(folder / str(days), units=4, days=days, days_a_file=1)
+        run(f"first run, {days} daily files a unit", folder / str(days))
+    for night in range(ROUNDS):
+        for days, times in seconds.items():
+            for unit in range(4):
+                write_log(folder / str(days), unit, first_day=days + night, days=1)
+            times.append(run(f"one new night on {days + night} days", folder / str(days)).seconds)
+    judge("120 days against 12", median(seconds[120]) / median(seconds[12]), 1.5)
 
 
 def fleet(folder):
