@@ -17,6 +17,7 @@ from pipelines.lake.digests import code_digest, digest
 from pipelines.lake.frames import read_frame, to_parquet
 from pipelines.lake.parts import read_part
 from pipelines.lake.store import Store
+from pipelines.tuning import trim_heap
 from transforms.bins import DAY, REACH, SECOND, Samples, to_bins
 
 # More than the longest hold, which is 1.5 days.
@@ -24,6 +25,8 @@ MARGIN = 2 * DAY
 # Short blocks bound the memory for fast logs; long ones spare slow logs the overhead.
 FAST_BLOCK, SLOW_BLOCK = 2 * DAY, 28 * DAY
 FAST_INTERVAL = 10 * SECOND
+# Each block leaves small arrays among its large ones. The gaps between them grow by 0.2 GB in 900 days at 1 Hz.
+BLOCKS_A_TRIM = 64
 
 
 @dataclass(frozen=True)
@@ -135,6 +138,8 @@ def update_bins(
             continue
         loaded = {part.key: loaded.get(part.key) or read_part(lake, part) for part in block.parts}
         frames.append(to_bins(_merge(block, loaded), block.rated_power_mw, (block.start, block.end)))
+        if len(frames) % BLOCKS_A_TRIM == 0:
+            trim_heap()
     bins = _tidy(pl.concat(frames, how="diagonal"), frames[0].columns)
     lake.put(new, to_parquet(bins, {"blocks": json.dumps(list(blocks))}))
     return bins, new
