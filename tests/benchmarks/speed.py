@@ -23,7 +23,7 @@ from tests.benchmarks.speed_logs import write_fleet, write_log
 TAILRACE = Path(sys.executable).with_name("tailrace")
 MOST_GB = 1.5
 # A shared machine's speed drifts, so the contestants take turns.
-ROUNDS = 5
+ROUNDS, LONG_ROUNDS = 5, 3
 # A row as CSV, again in the archive, and as Parquet.
 DISK_BYTES_A_ROW = 200
 
@@ -124,17 +124,31 @@ def fleet(folder):
     judge("400 units against 40", seconds[1] / seconds[0], 12)
 
 
+def run_from_disk(label, workspace):
+    """A first run on logs that are not in the page cache, which could hold only the smaller of two fleets."""
+    os.sync()
+    if hasattr(os, "posix_fadvise"):
+        for log in workspace.glob("landing/logs/*/*"):
+            with log.open("rb") as opened:
+                os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    timing = run(label, workspace)
+    for made in ("lake", "published"):
+        shutil.rmtree(workspace / made)
+    return timing
+
+
 def long(folder):
-    write_fleet(folder / "short", units=4, days=90, days_a_file=30)
-    short = run("first run, 90 days", folder / "short")
-    shutil.rmtree(folder / "short")
-    times = min(10, int(0.9 * shutil.disk_usage(folder).free / (4 * 90 * 86_400 * DISK_BYTES_A_ROW)))
+    few = write_fleet(folder / "short", units=4, days=90, days_a_file=30)
+    times = min(10, int(0.9 * shutil.disk_usage(folder).free / (few * DISK_BYTES_A_ROW)))
     if times < 10:
         print(f"The disk holds only {times} times the rows, not 10.")
-    rows = write_fleet(folder / "long", units=4, days=90 * times, days_a_file=30)
-    ours = run(f"first run, {rows / 1e6:.0f} million rows", folder / "long")
-    judge("against 90 days", ours.seconds / short.seconds, times)
-    judge("memory, GB", ours.peak_gb, MOST_GB)
+    many = write_fleet(folder / "long", units=4, days=90 * times, days_a_file=30)
+    shorts, longs = [], []
+    for _ in range(LONG_ROUNDS):
+        shorts.append(run_from_disk(f"first run, {few / 1e6:.0f} million rows", folder / "short"))
+        longs.append(run_from_disk(f"first run, {many / 1e6:.0f} million rows", folder / "long"))
+    judge("against 90 days", median(t.seconds for t in longs) / median(t.seconds for t in shorts), times)
+    judge("memory, GB", max(t.peak_gb for t in longs), MOST_GB)
 
 
 def file(folder):
